@@ -2,6 +2,6 @@
 
 import os
 
-from bids_app.runtime import SINGLE_THREADED
+from bids_app.base.runtime import SINGLE_THREADED
 
 os.environ.update(SINGLE_THREADED)

@@ -18,19 +18,19 @@ from sklearn.feature_extraction.image import grid_to_graph
 
 from benchmarks.common import DATA, SHARED, in_turn, show, time_and_memory, timed, whole_brain
 from bids_app import Spec, build_network, count_motifs
-from bids_app.dataset.discovery import Finder
-from bids_app.dataset.loading import load_run, open_run
-from bids_app.dataset.selection import Selection
-from bids_app.dataset.source import open_source
+from bids_app.analysis.analyser import Analyser
+from bids_app.analysis.tables import run_measures
+from bids_app.base.seeds import Seed
+from bids_app.inputs.bids.discovery import Finder
+from bids_app.inputs.bids.selection import Selection
+from bids_app.inputs.bids.source import open_source
+from bids_app.inputs.runs.loading import load_run, open_run
 from bids_app.measures import communities as multislice
-from bids_app.measures.analysis import Analyser
 from bids_app.measures.louvain import louvain
 from bids_app.measures.result import Context
-from bids_app.measures.tables import run_measures
 from bids_app.network.build import build
 from bids_app.network.series import unit_window
 from bids_app.network.space import Modules
-from bids_app.seeds import Seed
 from bids_app.spec.measures import Communities
 from bids_app.stats.correction import max_t
 from bids_app.stats.model import Design, fit

@@ -9,12 +9,12 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.common import DATA, command, main, show
 from bids_app import build_network
-from bids_app.seeds import Seed
+from bids_app.base.seeds import Seed
+from bids_app.base.threads import thread_map
 from bids_app.simulate.brain import make_brain, simulate_run
 from bids_app.simulate.settings import Simulation
 from bids_app.stats.correction import adjust, max_t
 from bids_app.stats.model import Design, fit
-from bids_app.threads import thread_map
 
 ATLASES = DATA / "atlases"
 

@@ -6,7 +6,7 @@ The names in ``__all__`` are the public API. Every submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bids_app.version import __version__ as __version__
+from bids_app.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from bids_app.api.motifs import count_motifs

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from bids_app.dataset.edge_list import EDGE_COLUMNS, parse_edges
-from bids_app.dataset.tables import from_frame, read_table
-from bids_app.errors import DataError, UsageError
+from bids_app.base.errors import DataError, UsageError
+from bids_app.base.seeds import Seed
+from bids_app.inputs.edge_list import EDGE_COLUMNS, parse_edges
+from bids_app.inputs.tables import from_frame, read_table
 from bids_app.measures.motifs.counting import check_workload, count_graphlets, motif_columns
 from bids_app.measures.motifs.graph import LayeredGraph, graph_from_edges
 from bids_app.measures.motifs.threshold import threshold_network
-from bids_app.seeds import Seed
 from bids_app.spec.measures import Motifs
 from bids_app.spec.problems import describe
 

@@ -10,24 +10,24 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bids_app.arrays import Array
-from bids_app.dataset.atlas import Parcellation, read_parcellation
-from bids_app.dataset.atlas_files import locate_atlas
-from bids_app.dataset.confounds import Confounds
-from bids_app.dataset.events import parse_events
-from bids_app.dataset.images import Grid, Image, Volume, count_volumes, open_image
-from bids_app.dataset.loading import read_mask
-from bids_app.dataset.names import BidsFile
-from bids_app.dataset.prepare import prepare_image, prepare_table
-from bids_app.dataset.region_series import RegionSeries
-from bids_app.dataset.results import StoredResult
-from bids_app.dataset.tables import Table, from_frame, read_table
-from bids_app.dataset.timing import make_timing, repetition_time
-from bids_app.errors import DataError, MissingInputError, UsageError, suggest
-from bids_app.measures.analysis import Analyser
+from bids_app.analysis.analyser import Analyser
+from bids_app.base.arrays import Array
+from bids_app.base.errors import DataError, MissingInputError, UsageError, suggest
+from bids_app.formats.images import Grid, Image, Volume, count_volumes, open_image
+from bids_app.formats.names import BidsFile
+from bids_app.inputs.atlases.atlas import Parcellation, read_parcellation
+from bids_app.inputs.atlases.atlas_files import locate_atlas
+from bids_app.inputs.runs.confounds import Confounds
+from bids_app.inputs.runs.events import parse_events
+from bids_app.inputs.runs.loading import read_mask
+from bids_app.inputs.runs.prepare import prepare_image, prepare_table
+from bids_app.inputs.runs.region_series import RegionSeries
+from bids_app.inputs.runs.timing import make_timing, repetition_time
+from bids_app.inputs.tables import Table, from_frame, read_table
 from bids_app.network.model import Network
 from bids_app.spec.inputs import Atlas
 from bids_app.spec.root import Spec, atlas_of
+from bids_app.store.results import StoredResult
 
 
 class MultilayerNetwork:

@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from bids_app.errors import UsageError
-from bids_app.runtime import prepare_caches
+from bids_app.base.errors import UsageError
+from bids_app.base.runtime import prepare_caches
 from bids_app.simulate.settings import Simulation
 
 
@@ -60,7 +60,7 @@ def spec(action: str, source: str | None) -> None:
 def motifs(edges: Path, size: list[tuple[int, int]], isomorphism: str, sample: float | None, random_seed: int) -> None:
     prepare_caches()
     from bids_app.api.motifs import count_motifs
-    from bids_app.dataset.storage import write_tsv
+    from bids_app.store.storage import write_tsv
 
     write_tsv(sys.stdout.buffer, count_motifs(edges, size, isomorphism, sample=sample, seed=random_seed))
     sys.stdout.buffer.flush()

@@ -5,8 +5,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from bids_app import errors
-from bids_app.version import __version__
+from bids_app.base import errors
+from bids_app.base.version import __version__
 
 EXIT_CODES = {
     errors.RoifluxError: "A fault in roiflux, or a worker that died",

@@ -9,11 +9,11 @@ import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from bids_app.base.errors import RoifluxError, from_os_error
+from bids_app.base.runtime import SINGLE_THREADED
 from bids_app.cli import commands
 from bids_app.cli.console import console
 from bids_app.cli.parser import COMMANDS, app_parser
-from bids_app.errors import RoifluxError, from_os_error
-from bids_app.runtime import SINGLE_THREADED
 
 
 class _Stopped(BaseException):

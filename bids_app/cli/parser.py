@@ -7,9 +7,9 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
 
-from bids_app.errors import UsageError
+from bids_app.base.errors import UsageError
+from bids_app.base.version import __version__
 from bids_app.simulate.settings import Simulation
-from bids_app.version import __version__
 
 DESCRIPTION = "Time-varying brain networks whose nodes change shape, from preprocessed fMRI."
 _OTHER_COMMANDS = """other commands (each has its own --help):

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bids_app.arrays import Array, join, mean, ratio
+from bids_app.base.arrays import Array, join, mean, ratio
+from bids_app.base.threads import thread_map
 from bids_app.measures.louvain import Matrix, block, block_matrix, louvain
 from bids_app.measures.result import Context, Result
 from bids_app.measures.switching import add_switching
 from bids_app.network.model import Network
 from bids_app.spec.measures import Communities
-from bids_app.threads import thread_map
 
 
 def measure(network: Network, settings: Communities, context: Context) -> Result:

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bids_app import limits
-from bids_app.arrays import Array, join, mean, ratio, row_blocks, sd
-from bids_app.errors import DataError, UsageError
+from bids_app.base import limits
+from bids_app.base.arrays import Array, join, mean, ratio, row_blocks, sd
+from bids_app.base.errors import DataError, UsageError
+from bids_app.base.threads import thread_map
 from bids_app.measures.result import Context, Result, binned_moments, group_means, integer_bins
 from bids_app.measures.voxel_pairs import R_EDGES, pair_histograms
 from bids_app.network.model import Layer, Network
 from bids_app.network.series import consistency_from_sums, node_sums, unit_window, varying_rows
 from bids_app.network.space import Regions
 from bids_app.spec.measures import Consistency
-from bids_app.threads import thread_map
 
 # Single sizes up to about ten voxels, then ten bins for each factor of ten.
 SIZE_EDGES = np.unique(np.round(10 ** (np.arange(71) / 10))) - 0.5

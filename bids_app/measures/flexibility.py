@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bids_app.arrays import Array, ratio
+from bids_app.base.arrays import Array, ratio
 from bids_app.measures.result import Context, Result
 from bids_app.measures.switching import add_switching, home_modules, regional
 from bids_app.network.model import Network

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bids_app.arrays import Array
-from bids_app.jit import inline, kernel, next_uniform
-from bids_app.seeds import Seed
+from bids_app.base.arrays import Array
+from bids_app.base.jit import inline, kernel, next_uniform
+from bids_app.base.seeds import Seed
 
 _GAIN = 1e-9  # a smaller gain may be rounding, and taking it could go on for ever
 _STRAND = 8  # layers

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bids_app.arrays import Array, ratio
+from bids_app.base.arrays import Array, ratio
+from bids_app.base.seeds import Seed
 from bids_app.network.space import Modules
-from bids_app.seeds import Seed
 from bids_app.signal.run import Timeline
 
 Columns = dict[str, Any]

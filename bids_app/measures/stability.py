@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bids_app.arrays import Array, join, mean, ratio
+from bids_app.base.arrays import Array, join, mean, ratio
 from bids_app.measures.result import Context, Result, binned_moments, group_means, integer_bins
 from bids_app.network.model import Network
 from bids_app.spec.measures import Stability

@@ -6,7 +6,7 @@ Where nodes keep their shape, the units that switch are regions. Where they chan
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bids_app.arrays import Array, mean, ratio
+from bids_app.base.arrays import Array, mean, ratio
 from bids_app.measures.result import Context, Result
 from bids_app.network.model import Network
 from bids_app.network.space import Modules

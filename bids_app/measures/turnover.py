@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bids_app.arrays import Array, mean, ratio
-from bids_app.errors import DataError
+from bids_app.base.arrays import Array, mean, ratio
+from bids_app.base.errors import DataError
 from bids_app.measures.motifs.threshold import intralayer_edges
 from bids_app.measures.result import Context, Result
 from bids_app.network.build import build

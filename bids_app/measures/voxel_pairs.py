@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bids_app.arrays import Array
-from bids_app.jit import inline, kernel, next_uniform
+from bids_app.base.arrays import Array
+from bids_app.base.jit import inline, kernel, next_uniform
+from bids_app.base.seeds import Seed
+from bids_app.base.simd import dot
 from bids_app.network.series import group_rows
-from bids_app.seeds import Seed
-from bids_app.simd import dot
 
 R_BINS = 100
 R_EDGES = np.linspace(-1, 1, R_BINS + 1)

@@ -6,18 +6,18 @@ from importlib import import_module
 
 import numpy as np
 
-from bids_app import limits
-from bids_app.arrays import Array, row_blocks
-from bids_app.errors import DataError
+from bids_app.base import limits
+from bids_app.base.arrays import Array, row_blocks
+from bids_app.base.errors import DataError
+from bids_app.base.seeds import Seed
+from bids_app.base.threads import thread_map
 from bids_app.network.model import Layer, Network
 from bids_app.network.nodes.voxels import Voxels
 from bids_app.network.series import node_sums, unit_window, varying_rows
 from bids_app.network.space import Space, default_count, restrict
-from bids_app.seeds import Seed
 from bids_app.signal.run import columns
 from bids_app.signal.windows import Window
 from bids_app.spec.network import NetworkSpec
-from bids_app.threads import thread_map
 
 # The module that holds each `<method>_nodes`. Some import scipy's slow parts, so each loads when used.
 _METHODS = {

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bids_app.arrays import Array, join
-from bids_app.network.edges import Overlaps, intralayer_weights, overlaps
+from bids_app.base.arrays import Array, join
+from bids_app.network.edges.intralayer import Overlaps, intralayer_weights, overlaps
 from bids_app.network.space import Space
 from bids_app.signal.windows import Window
 from bids_app.spec.network import NetworkSpec

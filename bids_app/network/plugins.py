@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bids_app.arrays import Array
-from bids_app.errors import UsageError, suggest
+from bids_app.base.arrays import Array
+from bids_app.base.errors import UsageError, suggest
 from bids_app.network.nodes.voxels import Voxels
 from bids_app.spec.network import Edges, NetworkSpec
 from bids_app.spec.nodes import PluginNodes

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bids_app.arrays import Array, ratio
-from bids_app.jit import kernel
+from bids_app.base.arrays import Array, ratio
+from bids_app.base.jit import kernel
+from bids_app.base.simd import LANES, dot
 from bids_app.signal.run import columns
-from bids_app.simd import LANES, dot
 
 
 def varying_rows(series: Array, volumes: Array) -> Array:

@@ -6,9 +6,9 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from bids_app.arrays import Array, ratio
-from bids_app.errors import UsageError, suggest
-from bids_app.seeds import Seed
+from bids_app.base.arrays import Array, ratio
+from bids_app.base.errors import UsageError, suggest
+from bids_app.base.seeds import Seed
 
 MAX_TILES = 246
 VOXELS_PER_TILE = 20

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from bids_app.dataset.derivative import Derivative
-from bids_app.report import plots
-from bids_app.report.group_figures import GroupFigures
-from bids_app.report.group_tests import blocks_of_test, outcome
+from bids_app.report.figures import plots
 from bids_app.report.methods import describe_test
 from bids_app.report.page import Block, Notes, Table, section, write_page
-from bids_app.report.parcellations import parcellation_blocks
+from bids_app.report.sections.group_figures import GroupFigures
+from bids_app.report.sections.group_tests import blocks_of_test, outcome
+from bids_app.report.sections.parcellations import parcellation_blocks
 from bids_app.report.stored_group import StoredGroup
 from bids_app.spec.group import GroupTest
+from bids_app.store.derivative import Derivative
 
 
 def write_group_report(root: Path) -> Path:

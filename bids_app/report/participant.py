@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from bids_app.dataset.derivative import Derivative
-from bids_app.dataset.results import StoredResult
-from bids_app.report import plots
-from bids_app.report.findings import CAUTION, findings
+from bids_app.report.figures import plots
 from bids_app.report.page import Block, Notes, Section, Table, section, write_page
-from bids_app.report.quality import quality_blocks
-from bids_app.report.run_figures import RunFigures
+from bids_app.report.sections.findings import CAUTION, findings
+from bids_app.report.sections.quality import quality_blocks
+from bids_app.report.sections.run_figures import RunFigures
+from bids_app.store.derivative import Derivative
+from bids_app.store.results import StoredResult
 
 _VIEWER_BYTES = 5_000_000  # shared by all viewers of a page
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from bids_app.arrays import Array
-from bids_app.dataset.derivative import Derivative
-from bids_app.dataset.names import stem_entities
-from bids_app.dataset.results import PROVENANCE
-from bids_app.dataset.storage import check_format, read_tsv
-from bids_app.report.brain import Montage, montage_of
+from bids_app.base.arrays import Array
+from bids_app.base.text import read_json
+from bids_app.formats.names import stem_entities
+from bids_app.report.figures.brain import Montage, montage_of
 from bids_app.report.page import Figure, Table
 from bids_app.spec.root import Spec
-from bids_app.text import read_json
+from bids_app.store.derivative import Derivative
+from bids_app.store.results import PROVENANCE
+from bids_app.store.storage import check_format, read_tsv
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bids_app.arrays import Array, row_blocks
-from bids_app.errors import DataError
+from bids_app.base.arrays import Array, row_blocks
+from bids_app.base.errors import DataError
 from bids_app.signal.run import Timeline, columns, fill_censored
 from bids_app.spec.base import volumes
 from bids_app.spec.inputs import Denoise, Detrend

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bids_app.arrays import Array, row_blocks
+from bids_app.base.arrays import Array, row_blocks
 
 # Larger runs are held in single precision. Sums and products are always in double.
 DOUBLE_PRECISION_VALUES = 2**27

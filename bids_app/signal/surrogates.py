@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bids_app.arrays import Array, row_blocks
+from bids_app.base.arrays import Array, row_blocks
 from bids_app.signal.run import Timeline, columns, fill_censored
 
 KEPT_SPECTRUM_VALUES = 2**25  # a larger run's spectrum is computed again for each surrogate, to spare memory

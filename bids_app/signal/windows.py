@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bids_app import limits
-from bids_app.arrays import Array
-from bids_app.errors import DataError, MissingInputError, suggest
+from bids_app.base import limits
+from bids_app.base.arrays import Array
+from bids_app.base.errors import DataError, MissingInputError, suggest
 from bids_app.signal.run import Timeline
 from bids_app.spec.base import seconds, volumes
 from bids_app.spec.network import Windows

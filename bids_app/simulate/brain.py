@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from bids_app.arrays import Array
-from bids_app.errors import UsageError
-from bids_app.seeds import Seed
+from bids_app.base.arrays import Array
+from bids_app.base.errors import UsageError
+from bids_app.base.seeds import Seed
 from bids_app.simulate.settings import Simulation
 
 _RADII = np.array([68.0, 84.0, 62.0])  # mm

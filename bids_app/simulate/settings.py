@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from bids_app.errors import UsageError
+from bids_app.base.errors import UsageError
 
 GROUPS = ("control", "patient")
 

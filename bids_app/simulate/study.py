@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bids_app.arrays import Array
-from bids_app.dataset.derivative import Derivative
-from bids_app.dataset.images import Grid, Volume, write_image
-from bids_app.dataset.source import DESCRIPTION
-from bids_app.dataset.storage import atomic, to_json, write_text, write_tsv
-from bids_app.errors import UsageError
-from bids_app.seeds import Seed
+from bids_app.base.arrays import Array
+from bids_app.base.errors import UsageError
+from bids_app.base.seeds import Seed
+from bids_app.base.version import __version__
+from bids_app.formats.images import Grid, Volume, write_image
+from bids_app.inputs.bids.source import DESCRIPTION
 from bids_app.simulate.brain import Brain, make_brain, simulate_run
 from bids_app.simulate.settings import GROUPS, Simulation
-from bids_app.version import __version__
+from bids_app.store.derivative import Derivative
+from bids_app.store.storage import atomic, to_json, write_text, write_tsv
 
 SPACE = "space-MNI152NLin2009cAsym"
 ATLAS = Path("sourcedata") / f"{SPACE}_atlas-Simulated_dseg.nii.gz"

@@ -9,9 +9,9 @@ from typing import Any
 
 from ruamel.yaml import YAML, YAMLError, events
 
-from bids_app import limits
-from bids_app.errors import DataError, UsageError, suggest
-from bids_app.text import read_text
+from bids_app.base import limits
+from bids_app.base.errors import DataError, UsageError, suggest
+from bids_app.base.text import read_text
 
 
 def presets() -> dict[str, Path]:

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, JsonValue, ValidationError, model_validator
 
-from bids_app import limits
-from bids_app.errors import suggest
+from bids_app.base import limits
+from bids_app.base.errors import suggest
 from bids_app.spec.base import Integer, Length, MethodModel, Model, Number, Offset, Step, Texts
 from bids_app.spec.inputs import Atlas
 from bids_app.spec.measures import Measures

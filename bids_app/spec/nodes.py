@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, JsonValue, model_validator
 
-from bids_app import limits
+from bids_app.base import limits
 from bids_app.spec.base import Integer, Label, Model, Number, Share
 
 

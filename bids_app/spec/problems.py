@@ -5,7 +5,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from bids_app.errors import suggest
+from bids_app.base.errors import suggest
 
 
 def models_in(annotation: Any) -> list[type[BaseModel]]:

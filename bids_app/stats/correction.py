@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bids_app.arrays import Array
-from bids_app.seeds import Seed
+from bids_app.base.arrays import Array
+from bids_app.base.seeds import Seed
+from bids_app.base.threads import thread_map
 from bids_app.stats.model import Design, Model, by_pattern
-from bids_app.threads import thread_map
 
 _PERMUTATIONS_AT_ONCE = 200
 _KEYS_AT_ONCE = 1000

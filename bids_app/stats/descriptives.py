@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bids_app.arrays import Array, mean, ratio, sd
+from bids_app.base.arrays import Array, mean, ratio, sd
 from bids_app.stats.correction import adjust
 from bids_app.stats.model import Design, fit, one_sample
 from bids_app.stats.panel import Panel

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from bids_app.arrays import Array, ratio
+from bids_app.base.arrays import Array, ratio
 
 Kind = Literal["compare", "associate", "one-sample"]
 STATISTICS = ("n", "estimate", "ci_low", "ci_high", "effect_size", "statistic", "df", "p")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bids_app.arrays import Array, mean
+from bids_app.base.arrays import Array, mean
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bids_app.arrays import Array, ratio
-from bids_app.errors import DataError
-from bids_app.seeds import Seed
+from bids_app.base.arrays import Array, ratio
+from bids_app.base.errors import DataError
+from bids_app.base.seeds import Seed
 
 
 def find_centres(layers: Array, k: int, seed: Seed) -> Array:

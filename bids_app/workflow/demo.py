@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from bids_app.dataset.derivative import Derivative
-from bids_app.dataset.storage import read_tsv
 from bids_app.simulate.settings import Simulation
 from bids_app.simulate.study import ATLAS, TRUTH, write_study
+from bids_app.store.derivative import Derivative
+from bids_app.store.storage import read_tsv
 from bids_app.workflow.options import log
 from bids_app.workflow.run import LEVELS, run
 

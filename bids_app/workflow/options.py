@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bids_app.dataset.selection import Selection, read_filter_file
-from bids_app.errors import RoifluxError, listing
+from bids_app.base.errors import RoifluxError, listing
+from bids_app.inputs.bids.selection import Selection, read_filter_file
 from bids_app.spec.root import Spec
 
 log = logging.getLogger("roiflux")

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from bids_app.dataset.names import participant_label as without_prefix
-from bids_app.errors import UnknownLevelError, UsageError, from_os_error, suggest
-from bids_app.runtime import available_cores
+from bids_app.base.errors import UnknownLevelError, UsageError, from_os_error, suggest
+from bids_app.base.runtime import available_cores
+from bids_app.formats.names import participant_label as without_prefix
 from bids_app.spec.root import Spec
 from bids_app.workflow.options import Options
 
@@ -83,7 +83,7 @@ def run(
     )
     try:
         if analysis_level == "participant":
-            from bids_app.workflow.participant import run_participants
+            from bids_app.workflow.participant.level import run_participants
 
             run_participants(options)
         else:

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bids_app.arrays import Array
-from bids_app.jit import kernel
+from bids_app.base.arrays import Array
+from bids_app.base.jit import kernel
 
 NodeLayer = tuple[int, int]
 

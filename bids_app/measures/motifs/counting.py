@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bids_app import limits
-from bids_app.arrays import Array, join
-from bids_app.errors import UsageError
+from bids_app.base import limits
+from bids_app.base.arrays import Array, join
+from bids_app.base.errors import UsageError
+from bids_app.base.seeds import Seed
 from bids_app.measures.motifs.classes import classify, names
 from bids_app.measures.motifs.enumeration import count_patterns, estimate_node_sets, union_graph
 from bids_app.measures.motifs.graph import LayeredGraph
 from bids_app.measures.result import Columns
-from bids_app.seeds import Seed
 from bids_app.spec.measures import Motifs
 
 Size = tuple[int, int]

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bids_app import limits
-from bids_app.arrays import Array
-from bids_app.errors import UsageError
-from bids_app.jit import inline, kernel, next_uniform
+from bids_app.base import limits
+from bids_app.base.arrays import Array
+from bids_app.base.errors import UsageError
+from bids_app.base.jit import inline, kernel, next_uniform
+from bids_app.base.seeds import Seed
 from bids_app.measures.motifs.classes import layout
 from bids_app.measures.motifs.graph import NO_EDGES, LayeredGraph
-from bids_app.seeds import Seed
 
 _PROBES = 4000
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bids_app.arrays import Array
+from bids_app.base.arrays import Array
 
 NO_EDGES = np.empty((0, 2), np.int64)
 

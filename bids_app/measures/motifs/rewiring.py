@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bids_app.arrays import Array
-from bids_app.jit import kernel, next_uniform
+from bids_app.base.arrays import Array
+from bids_app.base.jit import kernel, next_uniform
 from bids_app.measures.motifs.graph import LayeredGraph
 from bids_app.spec.measures import NullModel
 

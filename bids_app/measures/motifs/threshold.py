@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from bids_app.arrays import Array
+from bids_app.base.arrays import Array
+from bids_app.base.seeds import Seed
 from bids_app.measures.motifs.graph import LayeredGraph
 from bids_app.network.model import Network
-from bids_app.seeds import Seed
 from bids_app.spec.measures import Motifs, Threshold
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bids_app.arrays import Array, ratio
+from bids_app.base.arrays import Array, ratio
+from bids_app.base.threads import thread_map
 from bids_app.measures.motifs.classes import is_multiplex, names
 from bids_app.measures.motifs.counting import (
     Size,
@@ -18,7 +19,6 @@ from bids_app.measures.motifs.threshold import threshold_network
 from bids_app.measures.result import Columns, Context, Result
 from bids_app.network.model import Network
 from bids_app.spec.measures import Motifs
-from bids_app.threads import thread_map
 
 Totals = tuple[Array, Array]
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from bids_app.arrays import Array
+from bids_app.base.arrays import Array
 from bids_app.network.nodes.graphs import pieces, symmetric
 from bids_app.network.nodes.voxels import Voxels
 from bids_app.network.space import neighbor_pairs

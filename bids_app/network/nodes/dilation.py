@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bids_app.arrays import Array
-from bids_app.jit import kernel
+from bids_app.base.arrays import Array
+from bids_app.base.jit import kernel
 from bids_app.network.nodes.voxels import Voxels
 from bids_app.spec.nodes import RandomNodes
 

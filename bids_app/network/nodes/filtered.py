@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bids_app.arrays import Array
+from bids_app.base.arrays import Array
 from bids_app.network.nodes.voxels import Voxels
 from bids_app.network.series import consistency_from_sums, node_sums
 from bids_app.spec.nodes import FilteredNodes

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from bids_app.arrays import Array
+from bids_app.base.arrays import Array
 
 
 def symmetric(first: Array, second: Array, weights: Array, size: int) -> sparse.csr_array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bids_app.arrays import Array
+from bids_app.base.arrays import Array
 from bids_app.network.nodes.growth import grow
 from bids_app.network.nodes.reho import reho
 from bids_app.network.nodes.voxels import Voxels

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bids_app.arrays import Array
-from bids_app.jit import bare_kernel, inline
+from bids_app.base.arrays import Array
+from bids_app.base.jit import bare_kernel, inline
+from bids_app.base.simd import BLOCK, LANES, at_least, count_products, dot, first_lane, maximum, prefetch
 from bids_app.network.series import aligned_empty
-from bids_app.simd import BLOCK, LANES, at_least, count_products, dot, first_lane, maximum, prefetch
 
 CONSISTENCY, MIN_CORRELATION, MIN_CORRELATION_QUEUED = range(3)
 PRIORITIES = {

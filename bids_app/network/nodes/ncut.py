@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from bids_app.arrays import Array, join, row_blocks
+from bids_app.base.arrays import Array, join, row_blocks
 from bids_app.network.nodes.dilation import dilate
 from bids_app.network.nodes.graphs import pieces, symmetric
 from bids_app.network.nodes.voxels import Voxels

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bids_app.arrays import Array, row_blocks
-from bids_app.jit import kernel
-from bids_app.simd import count_below
+from bids_app.base.arrays import Array, row_blocks
+from bids_app.base.jit import kernel
+from bids_app.base.simd import count_below
 
 _LONGEST_COUNTED = 1000  # volumes; counting is quadratic, but vectorised and quicker than sorting up to here
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from bids_app.arrays import Array
-from bids_app.seeds import Seed
+from bids_app.base.arrays import Array
+from bids_app.base.seeds import Seed
 
 
 @dataclass(frozen=True)

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bids_app.dataset.derivative import Derivative
-from bids_app.dataset.names import participant_label, run_key, stem_entities
-from bids_app.dataset.participants import Participants
-from bids_app.dataset.results import StoredResult
-from bids_app.dataset.selection import Selection
-from bids_app.dataset.source import Source
-from bids_app.errors import DataError, MissingInputError, NothingSelectedError, UsageError, listing, suggest
+from bids_app.base.errors import DataError, MissingInputError, NothingSelectedError, UsageError, listing, suggest
+from bids_app.formats.names import participant_label, run_key, stem_entities
+from bids_app.inputs.bids.selection import Selection
+from bids_app.inputs.bids.source import Source
+from bids_app.inputs.participants import Participants
 from bids_app.spec.group import Inclusion
 from bids_app.spec.root import Spec, same_settings
+from bids_app.store.derivative import Derivative
+from bids_app.store.results import StoredResult
 from bids_app.workflow.options import Options
-from bids_app.workflow.plan import make_finder
+from bids_app.workflow.participant.plan import make_finder
 
 RUN_MEASURES = ("mean_fd", "retained_volumes")
 

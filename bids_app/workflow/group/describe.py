@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bids_app.arrays import mean, ratio
-from bids_app.dataset.images import Volume, read_volume
-from bids_app.dataset.results import STABILITY_MAP
-from bids_app.dataset.storage import sidecar
-from bids_app.dataset.writer import Staging
-from bids_app.schema import COLUMNS, TABLES
+from bids_app.base.arrays import mean, ratio
+from bids_app.formats.images import Volume, read_volume
+from bids_app.spec.schema import COLUMNS, TABLES
 from bids_app.stats import descriptives
 from bids_app.stats.panel import Panel
+from bids_app.store.results import STABILITY_MAP
+from bids_app.store.storage import sidecar
+from bids_app.store.writer import Staging
 from bids_app.workflow.group.stack import Stack
 
 _REGIONAL = ("size", "degree", "static_consistency", "spatiotemporal_consistency", "turnover")

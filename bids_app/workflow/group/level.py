@@ -6,25 +6,25 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bids_app.dataset.derivative import Derivative
-from bids_app.dataset.results import PROVENANCE, StoredResult
-from bids_app.dataset.source import open_source
-from bids_app.dataset.storage import sidecar
-from bids_app.dataset.writer import Staging, staging
-from bids_app.errors import DataError, MissingInputError, RoifluxError, UsageError, counted, listing
+from bids_app.base.errors import DataError, MissingInputError, RoifluxError, UsageError, counted, listing
+from bids_app.base.runtime import prepare_caches
+from bids_app.base.seeds import Seed
+from bids_app.base.version import FORMAT_VERSION, __version__
+from bids_app.inputs.bids.source import open_source
 from bids_app.report.methods import write_citation
-from bids_app.runtime import prepare_caches
-from bids_app.schema import TABLES
-from bids_app.seeds import Seed
 from bids_app.spec.root import Spec, settings_of
-from bids_app.version import FORMAT_VERSION, __version__
+from bids_app.spec.schema import TABLES
+from bids_app.store.derivative import Derivative
+from bids_app.store.results import PROVENANCE, StoredResult
+from bids_app.store.storage import sidecar
+from bids_app.store.writer import Staging, staging
 from bids_app.workflow.group.cohort import Cohort, gather_cohort
 from bids_app.workflow.group.describe import Describer
 from bids_app.workflow.group.stack import Stack
 from bids_app.workflow.group.states import find_states
 from bids_app.workflow.group.tests import run_test
 from bids_app.workflow.options import Options, SomeFailedError, log
-from bids_app.workflow.plan import differences
+from bids_app.workflow.participant.plan import differences
 
 _MOST_GROUPS = 8
 _MOST_LISTED = 20

@@ -9,12 +9,12 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from bids_app.arrays import Array, ratio
-from bids_app.dataset.results import StoredResult
-from bids_app.dataset.storage import cell, read_tsv
-from bids_app.errors import DataError
-from bids_app.schema import TABLES
+from bids_app.base.arrays import Array, ratio
+from bids_app.base.errors import DataError
+from bids_app.spec.schema import TABLES
 from bids_app.stats.panel import Panel, average_runs
+from bids_app.store.results import StoredResult
+from bids_app.store.storage import cell, read_tsv
 
 _PIECE_BYTES = 2**23
 _ABSENT_IS_ZERO = {("motifs", "count"), ("motiftotals", "count"), ("histograms", "count")}

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bids_app.arrays import Array
-from bids_app.dataset.results import StoredResult
-from bids_app.dataset.storage import write_tsv
-from bids_app.dataset.writer import Staging
-from bids_app.errors import DataError
-from bids_app.seeds import Seed
+from bids_app.base.arrays import Array
+from bids_app.base.errors import DataError
+from bids_app.base.seeds import Seed
 from bids_app.stats.states import describe_visits, find_centres, nearest_state
+from bids_app.store.results import StoredResult
+from bids_app.store.storage import write_tsv
+from bids_app.store.writer import Staging
 from bids_app.workflow.group.stack import Stack
 
 # k-means sees a seeded sample of the layers within these bounds; then every layer gets its nearest state.

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bids_app.arrays import Array
-from bids_app.dataset.names import by_value
-from bids_app.dataset.participants import level_key
-from bids_app.dataset.selection import entity_keys
-from bids_app.errors import DataError, UsageError, listing, suggest
-from bids_app.seeds import Seed
+from bids_app.base.arrays import Array
+from bids_app.base.errors import DataError, UsageError, listing, suggest
+from bids_app.base.seeds import Seed
+from bids_app.formats.names import by_value
+from bids_app.inputs.bids.selection import entity_keys
+from bids_app.inputs.participants import level_key
 from bids_app.spec.group import Contrast, GroupTest
 from bids_app.stats.correction import adjust, max_t
 from bids_app.stats.model import Design, Kind, fit

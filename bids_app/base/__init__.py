@@ -1,0 +1,1 @@
+"""What every package uses: errors, limits, seeds, arrays, threads and compiling."""

@@ -1,1 +1,0 @@
-"""The outside world: BIDS inputs, and the derivative writer and reader."""

@@ -1,0 +1,1 @@
+"""File formats and names that users' files and ours share."""

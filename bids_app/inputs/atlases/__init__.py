@@ -1,0 +1,1 @@
+"""Atlases, their labels and their modules."""

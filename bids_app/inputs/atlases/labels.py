@@ -1,0 +1,72 @@
+"""Atlas label tables: BIDS tables, and FreeSurfer, FSL and Workbench lookup texts."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from bids_app.base.errors import DataError
+from bids_app.base.text import read_text
+from bids_app.inputs.tables import Table, column_key, is_number, read_cells, with_header
+
+INDEX_COLUMNS = ("index", "id", "node", "roi", "roi label", "label id", "number", "value")
+NAME_COLUMNS = ("name", "label", "roi name", "region", "label name")
+MODULE_COLUMNS = ("network", "module", "network label")
+
+
+@dataclass(frozen=True)
+class Labels:
+    names: dict[int, str]
+    networks: dict[int, str]
+    is_lookup: bool = False  # a lookup text may list far more than any one image holds
+
+
+def read_labels(path: Path, warnings: list[str]) -> Labels:
+    if lookup := _read_lookup(path, warnings):
+        return lookup
+    table = with_header(read_cells(path, warnings), INDEX_COLUMNS)
+    column = table.require(*INDEX_COLUMNS)
+    indices = table.integers(column).tolist()
+    refuse_repeats(table, column, indices)
+
+    def by_index(*columns: str) -> dict[int, str]:
+        found = table.find(*columns)
+        texts = [] if found is None else table.texts(found)
+        return {index: text for index, text in zip(indices, texts, strict=False) if text}
+
+    if table.find(*NAME_COLUMNS, *MODULE_COLUMNS) is None:
+        table.require(*NAME_COLUMNS)
+    return Labels({index: str(index) for index in indices} | by_index(*NAME_COLUMNS), by_index(*MODULE_COLUMNS))
+
+
+def refuse_repeats(table: Table, column: int, values: list[int] | list[str]) -> None:
+    seen = set()
+    for row, value in enumerate(values):
+        if value in seen:
+            raise table.error(row, column, "is there twice", "Keep one row for each.")
+        seen.add(value)
+
+
+def _read_lookup(path: Path, warnings: list[str]) -> Labels | None:
+    """Lines of an index, a name and colours in either order; or a name, with the rest on the next line."""
+    lines = [line.split() for line in read_text(path, []).split("\n") if line.strip() and line.strip()[0] != "#"]
+    if lines and len(lines) % 2 == 0 and all(len(line) == 5 and all(map(is_number, line)) for line in lines[1::2]):
+        lines = [[numbers[0], *name] for name, numbers in zip(lines[::2], lines[1::2], strict=True)]
+    if not lines or not all(re.fullmatch("[0-9]{1,9}", line[0]) for line in lines):
+        return None
+    read_text(path, warnings)
+    names = {int(line[0]): " ".join(word for word in line[1:] if not is_number(word)) or line[0] for line in lines}
+    if len(names) < len(lines):
+        raise DataError("An index is there twice.", "Keep one line for each.", path)
+    return Labels(names, {}, is_lookup=True)
+
+
+def is_background(name: str) -> bool:
+    return any(
+        word in column_key(name) for word in ("background", "unknown", "none", "medial", "?", "unlabel", "clear")
+    )
+
+
+def network_in_name(name: str) -> str | None:
+    """The network in a Schaefer-style name, such as Vis in 7Networks_LH_Vis_1."""
+    match = re.match(r"(?:\d+Networks_)?[LR]H_([A-Za-z]+)_", name)
+    return match[1] if match else None

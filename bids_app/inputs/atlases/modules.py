@@ -1,0 +1,106 @@
+"""Home modules, from the atlas's table, another table or a template image."""
+
+from pathlib import Path
+
+import numpy as np
+
+from bids_app.base.arrays import Array
+from bids_app.base.errors import DataError, UsageError, listing
+from bids_app.formats.images import Volume, read_volume
+from bids_app.inputs.atlases.atlas import Parcellation, whole_labels
+from bids_app.inputs.atlases.atlas_files import is_table, table_beside
+from bids_app.inputs.atlases.labels import INDEX_COLUMNS, MODULE_COLUMNS, NAME_COLUMNS, read_labels, refuse_repeats
+from bids_app.inputs.tables import read_table
+from bids_app.network.space import Modules, Regions, Space
+
+UNDEFINED = "undefined"
+_MOST_MODULES = 1000
+
+
+def find_modules(source: str | Path, space: Space, atlas: Parcellation | None, warnings: list[str]) -> Modules:
+    regions = space.regions
+    assert regions
+    if isinstance(source, Path) and not is_table(source):
+        modules = _from_image(source, space, atlas, warnings)
+    elif isinstance(source, Path):
+        modules = _from_names(_from_table(source, regions, warnings), source.name)
+    elif atlas and any(atlas.networks):
+        modules = _from_names(list(atlas.networks), f"the networks of {getattr(atlas.source, 'name', atlas.source)}")
+    else:
+        raise UsageError(
+            "flexibility needs home modules, and "
+            + ("the atlas's table has no network column or Schaefer-style names." if atlas else "there is no atlas."),
+            "Give an atlas whose table has them, or set flexibility.modules to a table or a template image.",
+            atlas and atlas.source,
+        )
+    if len(np.unique(modules.of_region)) < 2:
+        raise DataError(
+            f"All regions fall in one module of {modules.template}.", "Give a template that fits the atlas."
+        )
+    return modules
+
+
+def _from_names(homes: list[str | None], template: str) -> Modules:
+    """Modules in the order in which they first appear. Spellings that differ in letter case are one module."""
+    spelling: dict[str, str] = {}
+    for home in filter(None, homes):
+        spelling.setdefault(home.casefold(), home)
+    spelling.pop(UNDEFINED, None)
+    position = {key: index for index, key in enumerate(spelling)}
+    of_region = np.array([position.get((home or "").casefold(), len(position)) for home in homes])
+    return Modules((*spelling.values(), UNDEFINED), of_region, template)
+
+
+def _from_table(path: Path, regions: Regions, warnings: list[str]) -> list[str | None]:
+    table = read_table(path, warnings, MODULE_COLUMNS)
+    modules = table.texts(table.require("module", *MODULE_COLUMNS))
+    keys: list[int] | list[str]
+    wanted: list[int] | list[str]
+    if (column := table.find(*INDEX_COLUMNS)) is not None:
+        keys, wanted = table.integers(column).tolist(), regions.ids.tolist()
+    else:
+        column = table.require(*NAME_COLUMNS)
+        keys, wanted = [row[column] for row in table.rows], list(regions.names)
+    refuse_repeats(table, column, keys)
+    by_key = dict(zip(keys, modules, strict=True))
+    absent = [key for key in wanted if key not in by_key]
+    if absent:
+        warnings.append(f"{path.name} lacks {len(absent)} regions, whose home is '{UNDEFINED}': {listing(absent, 8)}.")
+    return [by_key.get(key) for key in wanted]
+
+
+def _from_image(path: Path, space: Space, atlas: Parcellation | None, warnings: list[str]) -> Modules:
+    template, table = read_volume(path), table_beside(path)
+    if template.values.ndim == 4:
+        ids = np.arange(1, template.values.shape[3] + 1)
+    else:
+        template = Volume(whole_labels(template, path), template.grid)
+        ids = np.unique(template.values[template.values > 0])
+    if len(ids) > _MOST_MODULES:
+        raise DataError(
+            f"The template has {len(ids):,} modules; the limit is {_MOST_MODULES:,}.", "Check the file.", path
+        )
+    given = read_labels(table, warnings).names if table else {}
+    first = int(template.values.ndim == 4 and 0 in given and len(ids) not in given)  # volumes counted from 0
+    names = [given.get(index - first, f"module{index}") for index in ids.tolist()]
+    if len({*names, UNDEFINED}) <= len(names):
+        raise DataError(f"Module names must differ from each other and from '{UNDEFINED}'.", "Rename them.", table)
+
+    def membership(positions: Array) -> Array:
+        values = template.at(positions)
+        return values > 0 if values.ndim == 2 else np.equal.outer(values, ids)
+
+    assert space.regions
+    of_row = None if space.positions is None else membership(space.positions)
+    if atlas and atlas.volume:  # on the atlas's own grid, so that every run gets the same homes
+        inside, region = membership(atlas.voxels[0]), atlas.voxels[1]
+    elif of_row is not None:
+        inside, region = of_row, space.regions.of_row + 1
+    else:
+        raise UsageError("A template image needs an atlas image to be laid over.", "Give the atlas's image.", path)
+    shared = np.column_stack(
+        [np.bincount(region[flags], minlength=len(space.regions.ids) + 1)[1:] for flags in inside.T]
+    )
+    return Modules(
+        (*names, UNDEFINED), np.where(shared.any(axis=1), shared.argmax(axis=1), len(ids)), path.name, of_row
+    )

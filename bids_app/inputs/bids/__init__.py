@@ -1,0 +1,1 @@
+"""Finding and choosing runs in a data set."""

@@ -1,0 +1,1 @@
+"""Reading one run, with its confounds, events and time axis."""

@@ -1,0 +1,1 @@
+"""Weights inside a layer, and between layers."""

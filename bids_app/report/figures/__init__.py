@@ -1,0 +1,1 @@
+"""Drawing: each function returns a picture."""

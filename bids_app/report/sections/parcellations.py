@@ -1,0 +1,94 @@
+"""The group report's comparison of the networks' nodes, side by side."""
+
+import re
+from collections.abc import Collection, Iterator
+
+import pandas as pd
+
+from bids_app.report.figures import plots
+from bids_app.report.page import Block, Figure, Table
+from bids_app.report.stored_group import StoredGroup
+
+_ABOUT_SHAPE = re.compile("stability|jaccard|interlayer|degree")  # these say nothing of nodes that keep their shape
+# The quantity in the histograms table, the figure's title and axis, and how to read it.
+_DISTRIBUTIONS = (
+    ("consistency", "Consistency", "Consistency", "Further to the right, a node's voxels are more alike."),
+    (
+        "size",
+        "Node size",
+        "Size (voxels)",
+        "Small nodes are more consistent by chance, so read this beside consistency.",
+    ),
+    ("within_r", "Voxel pairs within nodes", "Pearson r", "Nodes that fit the data move this curve to the right."),
+    ("between_r", "Voxel pairs between nodes", "Pearson r", "The baseline: pairs of voxels in different nodes."),
+    ("stability", "Stability", "Stability", "A node's best overlap in the next layer; 1 is an unchanged shape."),
+    ("interlayer_weight", "Interlayer weights", "Weight", "Many small weights mean that nodes break into pieces."),
+    ("out_degree", "Splitting", "Out-degree", "How many nodes of the next layer share a node's voxels."),
+    ("in_degree", "Merging", "In-degree", "How many nodes of the layer before a node takes voxels from."),
+)
+# The relation, the figure's title and axes, and how to read it.
+_RELATIONS = (
+    ("consistency_by_size", "Consistency by size", "Size (voxels)", "Consistency", "Compare methods at equal size."),
+    ("consistency_by_layer", "Consistency over time", "Layer", "Consistency", "A trend may be drift or arousal."),
+    (
+        *("next_consistency_by_consistency", "The next window", "Consistency", "Consistency in the next window"),
+        "Values below those on the other axis show a fit that does not carry over.",
+    ),
+    ("jaccard_by_lag", "Trajectories", "Layers later", "Best Jaccard index", "Falling is drift; flat is scatter."),
+    ("mean_edge_by_stability", "Edges by stability", "Stability", "Mean edge weight", "Do stable nodes link more?"),
+    (
+        "edge_by_pair_stability",
+        "Edges by pair stability",
+        "Mean stability of the pair",
+        "Edge weight",
+        "The same for pairs.",
+    ),
+)
+
+
+def parcellation_blocks(group: StoredGroup) -> Iterator[Block]:
+    table = group.read("parcellations")
+    if len(table):
+        sideways = table.set_index("network").T.rename_axis("quantity").reset_index()
+        caption = "Pooled over runs, layers and nodes. Hover over a quantity for its meaning."
+        yield Table("Nodes of each network", sideways, group.path("parcellations"), caption)
+    counts, relations = (_pooled(group, name) for name in ("pooledhistograms", "pooledrelations"))
+    order = list(dict.fromkeys([*group.record["Networks"], *counts]))  # a network keeps its colour throughout
+
+    def rows_of(tables: dict[str, pd.DataFrame], column: str, name: str) -> dict[str, pd.DataFrame]:
+        found = {label: table[table[column] == name] for label, table in tables.items()}
+        if _ABOUT_SHAPE.search(name):
+            found = {label: rows for label, rows in found.items() if not _is_fixed(group, label)}
+        return {label: rows for label, rows in found.items() if len(rows) > 1}
+
+    for quantity, title, xlabel, reading in _DISTRIBUTIONS:
+        if found := rows_of(counts, "quantity", quantity):
+            curves = {label: plots.density(rows) for label, rows in found.items()}
+            svg = plots.lines(curves, xlabel, "Density", quantity == "size", order)
+            yield _figure(group, found, title, reading, svg, "pooledhistograms")
+    for name, title, xlabel, ylabel, reading in _RELATIONS:
+        if found := rows_of(relations, "relation", name):
+            curves = {label: plots.relation(rows, len(found) < 3) for label, rows in found.items()}
+            svg = plots.lines(curves, xlabel, ylabel, name.endswith("size"), order)
+            caption = f"Means in bins{', ± SD' * (len(found) < 3)}. {reading}"
+            yield _figure(group, found, title, caption, svg, "pooledrelations")
+
+
+def _pooled(group: StoredGroup, name: str) -> dict[str, pd.DataFrame]:
+    """By label: the network, and after a space any subset of regions."""
+    tables = {network: group.of(network).read(name) for network in group.record["Networks"]}
+    return {
+        network if subset == "all" else f"{network} {subset}": rows
+        for network, table in tables.items()
+        for subset, rows in (table.groupby("subset") if len(table) else ())
+    }
+
+
+def _is_fixed(group: StoredGroup, label: str) -> bool:
+    return group.spec.networks[label.partition(" ")[0]].nodes.fixed_shape
+
+
+def _figure(group: StoredGroup, labels: Collection[str], title: str, caption: str, svg: str, table: str) -> Figure:
+    first = next(iter(labels)).partition(" ")[0]
+    whose = f"All runs of network {first}." if len(labels) == 1 else "All runs; each network has its own table."
+    return group.of(first).figure(title, f"{whose} {caption}", svg, table)

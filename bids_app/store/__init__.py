@@ -1,0 +1,1 @@
+"""Our own files: the output folder, its writer and its reader."""

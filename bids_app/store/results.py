@@ -1,0 +1,135 @@
+"""One run's stored network. It is finished if, and only if, its provenance file is there."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bids_app.base.arrays import Array
+from bids_app.base.text import read_json
+from bids_app.formats.images import Grid, Volume, open_image, volume_blocks
+from bids_app.formats.names import stem_entities
+from bids_app.network.model import Layer, Network
+from bids_app.network.space import Space
+from bids_app.signal.windows import Window
+from bids_app.spec.network import NetworkSpec
+from bids_app.spec.root import Spec
+from bids_app.store.storage import check_format, open_hdf5, read_tsv
+
+PROVENANCE = "provenance.json"
+STABILITY_MAP = "stat-stability_boldmap.nii.gz"
+
+
+@dataclass(frozen=True)
+class StoredResult:
+    folder: Path
+    stem: str  # the run's entities
+    network: str
+
+    @classmethod
+    def of_file(cls, path: Path) -> "StoredResult":
+        stem, _, rest = path.name.rpartition("_seg-")
+        return cls(path.parent, stem, rest.partition("_")[0])
+
+    @property
+    def prefix(self) -> str:
+        return f"{self.stem}_seg-{self.network}_"
+
+    def path(self, suffix: str) -> Path:
+        return self.folder / (self.prefix + suffix)
+
+    @cached_property
+    def entities(self) -> dict[str, str]:
+        return stem_entities(self.stem)
+
+    @property
+    def participant(self) -> str:
+        return f"sub-{self.entities['sub']}"
+
+    @property
+    def exists(self) -> bool:
+        return self.path(PROVENANCE).exists()
+
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        record = read_json(self.path(PROVENANCE))
+        check_format(record, self.path(PROVENANCE))
+        return record
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every file is still there, at the size that it was written with."""
+        paths = {self.path(suffix): size for suffix, size in self.record["Files"].items()}
+        return all(path.exists() and path.stat().st_size == size for path, size in paths.items())
+
+    @cached_property
+    def settings(self) -> NetworkSpec:
+        return Spec.load(self.record["Settings"]).networks[self.network]
+
+    def has(self, suffix: str) -> bool:
+        return suffix in self.record["Files"]
+
+    @property
+    def table_names(self) -> list[str]:
+        return [suffix.removesuffix(".tsv") for suffix in self.record["Files"] if suffix.endswith(".tsv")]
+
+    def table(self, name: str, columns: Iterable[str] | None = None) -> pd.DataFrame:
+        return read_tsv(self.path(f"{name}.tsv"), columns=columns)
+
+    def remove(self) -> None:
+        """The provenance goes first, so that what an interruption leaves is never taken for a result."""
+        self.path(PROVENANCE).unlink(missing_ok=True)
+        for path in self.folder.glob(f"{self.prefix}*"):
+            path.unlink(missing_ok=True)
+
+    def quality(self) -> dict[str, Array]:
+        with open_hdf5(self.path("qc.h5")) as file:
+            return {name: values[()] for name, values in file.items()}
+
+    def label_volumes(self) -> Iterable[Volume]:
+        """One for each layer, or a single one for them all."""
+        image = open_image(self.path("dseg.nii.gz"))
+        grid = Grid.of(image)
+        for _, block, _, _ in volume_blocks(image):
+            yield from (Volume(values.reshape(grid.shape, order="F").copy(), grid) for values in block)
+
+    def read_network(self, with_voxels: bool = True) -> tuple[Network, Volume | None]:
+        """The network, and the mask that its series are the voxels of."""
+        with open_hdf5(self.path("relmat.h5")) as file:
+            groups = [file[str(index)] for index in range(len(file))]
+            parts = [(group["nodes"][()], group["timeseries"][()], group["volumes"][()]) for group in groups]
+        mask, labels = None, None
+        if with_voxels and self.has("dseg.nii.gz"):
+            mask = Volume(self.quality()["mask"], Grid.of(open_image(self.path("dseg.nii.gz"))))
+            labels = (volume.values[mask.values] for volume in self.label_volumes())
+        current = np.unique(np.concatenate([nodes for nodes, _, _ in parts]))  # without voxels, a row is a node
+        layers = []
+        for (nodes, timeseries, volumes), row in zip(parts, self.table("layers").itertuples(), strict=True):
+            current = next(labels, current) if labels else current
+            members = (np.searchsorted(nodes, current, "right") * np.isin(current, nodes)).astype(np.uint16)
+            window = Window(
+                row.first_volume,
+                row.n_volumes + row.n_censored,
+                volumes,
+                None if pd.isna(row.condition) else row.condition,
+            )
+            layers.append(
+                Layer(
+                    window,
+                    nodes,
+                    members,
+                    np.bincount(members, minlength=len(nodes) + 1)[1:],
+                    timeseries,
+                    row.n_dropped,
+                )
+            )
+        stored = self._weights if self.settings.edges.store else None
+        return Network(layers, Space(None), self.settings, stored), mask
+
+    def _weights(self, index: int) -> Array:
+        with open_hdf5(self.path("relmat.h5")) as file:
+            return file[f"{index}/weights"][()].astype(float)

@@ -1,0 +1,168 @@
+"""Writing one run's network: all of it, or nothing."""
+
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from bids_app.analysis.analyser import Analysis
+from bids_app.base.arrays import Array
+from bids_app.base.version import FORMAT_VERSION, __version__
+from bids_app.formats.images import Volume, write_image
+from bids_app.inputs.runs.prepare import Prepared
+from bids_app.network.model import Network
+from bids_app.network.series import unit_window
+from bids_app.spec.schema import TABLES
+from bids_app.store.results import PROVENANCE, StoredResult
+from bids_app.store.storage import durable, hdf5, sidecar, to_json, write_tsv
+
+_CARPET_ROWS = 160
+
+
+class Staging:
+    """A hidden folder whose files are moved into place only when all are written."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    @contextmanager
+    def file(self, name: str, described: dict[str, Any]) -> Iterator[IO[bytes]]:
+        with durable(self.folder / name) as stream:
+            yield stream
+        self.json(f"{name.split('.')[0]}.json", described)
+
+    def json(self, name: str, content: dict[str, Any]) -> None:
+        with durable(self.folder / name) as stream:
+            stream.write(to_json(content).encode())
+
+    def table(self, name: str, table: pd.DataFrame, description: str, **metadata: Any) -> None:
+        with self.file(f"{name}.tsv", sidecar(description, table.columns) | metadata) as stream:
+            write_tsv(stream, table)
+
+    def image(
+        self, name: str, mask: Volume, rows: Iterable[Array], count: int | None, dtype: type, described: dict[str, Any]
+    ) -> None:
+        """An image from values for the mask's voxels: `count` volumes, or with None a 3D one."""
+        shape = mask.grid.shape if count is None else (*mask.grid.shape, count)
+        with self.file(f"{name}.nii.gz", described) as stream:
+            write_image(
+                stream,
+                (mask.fill(values, np.nan if values.dtype.kind == "f" else 0) for values in rows),
+                shape,
+                dtype,
+                mask.grid,
+            )
+
+
+@contextmanager
+def staging(parent: Path, name: str) -> Iterator[Staging]:
+    parent.mkdir(parents=True, exist_ok=True)
+    for abandoned in parent.glob(f".{name}.*.tmp"):
+        shutil.rmtree(abandoned, ignore_errors=True)
+    folder = parent / f".{name}.{uuid.uuid4().hex[:8]}.tmp"
+    folder.mkdir()
+    try:
+        yield Staging(folder)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def write_result(
+    target: StoredResult, analysis: Analysis, run: Prepared, provenance: dict[str, Any], spatial: dict[str, Any]
+) -> None:
+    """`spatial` is the metadata that BIDS asks of an image in the run's space."""
+    network = analysis.network
+    modules = run.modules(network.settings, network.space)
+    template = {"ModuleTemplate": modules.template} if modules else {}
+    with staging(target.folder, target.prefix) as stage:
+        for name, table in analysis.tables.items():
+            stage.table(name, table, TABLES[name].description, **template)
+        _write_layers(stage, network)
+        _write_quality(stage, run, network)
+        if run.mask:
+            _write_images(stage, analysis, run.mask, spatial)
+        if analysis.result.matrices:
+            about = "/<region>/r holds layers × voxels × voxels correlations; /<region>/positions the voxels, in mm."
+            with stage.file("voxelmat.h5", sidecar(about)) as stream, hdf5(stream) as file:
+                for region, arrays in analysis.result.matrices.items():
+                    file.create_group(str(region)).update(arrays)
+        sizes = {path.name: path.stat().st_size for path in sorted(stage.folder.iterdir())}
+        warnings = list(dict.fromkeys(run.warnings + analysis.result.warnings))
+        stamp = {"FormatVersion": FORMAT_VERSION, "Version": __version__}
+        stage.json(
+            PROVENANCE, stamp | provenance | template | {"Quality": run.quality, "Warnings": warnings, "Files": sizes}
+        )
+        target.remove()
+        try:
+            for name in [*sizes, PROVENANCE]:
+                (stage.folder / name).replace(target.path(name))
+        except OSError:
+            target.remove()
+            raise
+
+
+def _write_layers(stage: Staging, network: Network) -> None:
+    about = (
+        "For layer k: /k/nodes (labels), /k/timeseries (volumes × nodes), /k/volumes (their numbers) and, "
+        "unless edges.store is false, /k/weights (nodes × nodes)."
+    )
+    with stage.file("relmat.h5", sidecar(about)) as stream, hdf5(stream) as file:
+        for index, layer in enumerate(network.layers):
+            group = file.create_group(str(index))
+            timeseries = layer.timeseries.reshape(len(layer.window.volumes), len(layer.nodes))
+            group.update(nodes=layer.nodes, timeseries=timeseries, volumes=layer.window.volumes)
+            if network.settings.edges.store:
+                group["weights"] = network.weights(index).astype(np.float32)
+
+
+def _write_images(stage: Staging, analysis: Analysis, mask: Volume, spatial: dict[str, Any]) -> None:
+    network = analysis.network
+    usable = [layer for layer in network.layers if not layer.window.is_gap]
+    is_static = network.settings.nodes.method == "atlas" and all(layer.members is usable[0].members for layer in usable)
+    layers = usable[:1] if is_static else network.layers
+    stage.image(
+        "dseg",
+        mask,
+        (layer.spread(layer.nodes, 0) for layer in layers),
+        None if is_static else len(layers),
+        np.int16 if network.node_labels.max(initial=0) < 2**15 else np.int32,
+        sidecar("Node labels: one volume for each layer, or one for all. 0 is outside.") | spatial,
+    )
+    for name, values in analysis.result.voxel_maps.items():
+        described = sidecar(f"The mean {name} of the nodes that held each voxel; NaN where none did.") | spatial
+        stage.image(f"stat-{name}_boldmap", mask, [values], None, np.float32, described)
+
+
+def _write_quality(stage: Staging, run: Prepared, network: Network) -> None:
+    regions, timeline = network.space.regions, run.timeline
+    assert regions
+    rows = np.argsort(regions.of_row, kind="stable")[:: -(-len(run.series) // _CARPET_ROWS)]
+    carpet = np.full((len(rows), timeline.n_volumes), np.nan, np.float16)
+    retained = timeline.retained
+    carpet[:, retained] = unit_window(run.series[rows], retained)[:, : len(retained)] * np.sqrt(len(retained))
+    arrays = {"carpet": carpet, "kept": timeline.kept} | ({} if timeline.fd is None else {"fd": timeline.fd})
+    labels = np.append(0, regions.ids).astype(np.int32)
+    if run.mask and run.mean_image is not None:
+        arrays |= {"affine": run.mask.grid.affine, "mask": run.mask.values, "mean": run.mean_image.astype(np.float32)}
+        arrays["regions"] = run.mask.fill(labels[regions.of_row + 1], 0)
+    elif run.atlas and run.atlas.volume:
+        volume = run.atlas.volume
+        step = max(1, round(2 / volume.grid.voxel_volume ** (1 / 3)))
+        arrays |= {
+            "affine": volume.grid.affine * (step, step, step, 1),
+            "regions": labels[volume.values[::step, ::step, ::step]],
+        }
+    about = "What the reports draw: sampled z-scored series, retained volumes, FD, the mean image, mask and regions."
+    with stage.file("qc.h5", sidecar(about)) as stream, hdf5(stream) as file:
+        for name, values in arrays.items():
+            file.create_dataset(
+                name,
+                data=values,
+                compression="gzip" if values.ndim == 3 else None,
+                compression_opts=1 if values.ndim == 3 else None,
+            )

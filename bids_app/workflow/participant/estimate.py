@@ -1,0 +1,73 @@
+"""What a task will need, found without reading its image."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bids_app.base.errors import blame
+from bids_app.formats.images import Grid
+from bids_app.inputs.runs.loading import load_atlas, load_mask, open_run
+from bids_app.inputs.runs.region_series import RegionSeries, join_atlas
+from bids_app.network.space import default_count
+from bids_app.signal.run import storage_type
+from bids_app.signal.surrogates import KEPT_SPECTRUM_VALUES
+from bids_app.signal.windows import make_windows, window_warnings
+from bids_app.spec.network import NetworkSpec
+from bids_app.workflow.participant.plan import Task
+
+_PROCESS_MB = 400  # Python, the libraries and the kernels
+_MB = 1e6
+
+
+@dataclass(frozen=True)
+class Estimate:
+    description: str
+    warnings: list[str]
+    fixed_mb: float
+    thread_mb: float
+
+    def memory(self, threads: int) -> float:
+        return self.fixed_mb + threads * self.thread_mb
+
+    def threads_within(self, mem_mb: float, threads: int) -> int:
+        return max(1, min(threads, int((mem_mb - self.fixed_mb) / max(self.thread_mb, 1))))
+
+
+def estimate(task: Task) -> Estimate:
+    """Raises what the task would, as far as that shows in headers, masks, atlases and tables."""
+    spec = task.spec
+    with blame(task.files.source.path):
+        run = open_run(task.files, spec)
+        timeline, warnings = run.timing.timeline, run.warnings
+        parts, fixed, per_thread = [f"{len(timeline.retained)} of {timeline.n_volumes} volumes"], 0.0, 0.0
+        for job in task.jobs:
+            settings, atlas = spec.networks[job.target.network], load_atlas(run, job.atlas, warnings)
+            if isinstance(run.data, RegionSeries):
+                rows = nodes = len(join_atlas(run.data, atlas, warnings).of_row)
+                grid_size = 0
+            else:
+                grid = Grid.of(run.data)
+                mask = load_mask(run, spec, atlas is not None, None)[0]
+                if atlas and atlas.volume and mask is not None:
+                    atlas.check_overlap(atlas.volume.on(grid), grid, mask)
+                grid_size = math.prod(grid.shape)
+                rows = grid_size if mask is None else int(np.count_nonzero(mask))
+                nodes = settings.nodes.n_rois or (len(atlas.ids) if atlas else default_count(rows))
+            windows = make_windows(timeline, settings.windows)
+            warnings += window_warnings(windows, timeline, settings.windows, spec.denoise.band[0])
+            longest = max(window.length for window in windows)
+            parts.append(f"{job.target.network}: {len(windows)} windows of {longest} volumes")
+            data = rows * timeline.n_volumes * np.dtype(storage_type(rows * timeline.n_volumes)).itemsize
+            network = len(windows) * _layer_bytes(settings, rows, nodes, longest)
+            again = bool(settings.surrogates) * data + bool(settings.surrogates or settings.sweep) * network
+            spectrum = bool(settings.surrogates) * data * (rows * timeline.n_volumes <= KEPT_SPECTRUM_VALUES)
+            fixed = max(fixed, data + spectrum + network + grid_size * 100)
+            per_thread = max(per_thread, again + rows * (longest * 24 + 300))
+    return Estimate("; ".join(parts), list(dict.fromkeys(warnings)), _PROCESS_MB + fixed / _MB, per_thread / _MB)
+
+
+def _layer_bytes(settings: NetworkSpec, rows: int, nodes: int, length: int) -> int:
+    changing = settings.nodes.method != "atlas"
+    tables, shapes = nodes * 600, changing * (rows * 8 + nodes * length * 8)
+    return tables + shapes + bool(settings.measures.communities) * nodes**2 * 5

@@ -1,0 +1,168 @@
+"""The participant level: plan, analyse each run, then write each person's report."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import suppress
+
+from bids_app.base.errors import NothingSelectedError, RoifluxError, counted, listing
+from bids_app.base.runtime import prepare_caches
+from bids_app.inputs.bids.source import open_source
+from bids_app.report.methods import write_citation
+from bids_app.spec.root import Spec
+from bids_app.store.derivative import Derivative
+from bids_app.workflow.execution.scheduling import Call, Scheduler, open_scheduler
+from bids_app.workflow.options import Options, SomeFailedError, log
+from bids_app.workflow.participant.estimate import Estimate, estimate
+from bids_app.workflow.participant.plan import Plan, make_plan
+from bids_app.workflow.participant.task import attempt, render_participant, run_task
+
+_REPORT_MB = 600
+
+
+def run_participants(options: Options) -> None:
+    output = Derivative(options.output_dir)
+    if options.reports_only:
+        _render_only(output, options)
+        return
+    spec = options.load_spec("default")
+    source = open_source(options.bids_dir, options.raw_dir, options.validate)
+    output.check(source, options.bids_dir)
+    if source.is_raw:
+        log.warning("This looks like raw data. roiflux does not correct motion or distortion; preprocess first.")
+    plan = make_plan(spec, source, output, options)
+    failures = dict(plan.failures)
+    n_runs = len(plan.tasks) + len(plan.finished) + len(failures)
+    log.info(
+        f"Selected {counted(n_runs, 'run')} of {counted(len(plan.participants), 'participant')}; "
+        f"{len(plan.finished)} already finished."
+    )
+    if options.dry_run:
+        failures |= _list_plan(plan, options)
+    else:
+        output.make()
+        prepare_caches(options.work_dir, output.root)
+        spec = _with_stored_group(spec, output)
+        _clear_stale(plan, output)
+        output.describe(spec, source)
+        write_citation(output, spec)
+        with open_scheduler(options) as scheduler:
+            failures |= _analyse(plan, output, scheduler)
+            if options.reports:
+                failures |= _render(plan.participants, output, scheduler)
+    if failures:
+        raise SomeFailedError(f"{len(failures)} of {n_runs} runs", dict(sorted(failures.items())))
+
+
+def _with_stored_group(spec: Spec, output: Derivative) -> Spec:
+    """A late participant must not wipe out the tests that the group level stored."""
+    if "group" not in spec.model_fields_set:
+        with suppress(RoifluxError):
+            return Spec.load(
+                spec.model_dump(mode="json") | {"group": output.stored_spec().group.model_dump(mode="json")}
+            )
+    return spec
+
+
+def _clear_stale(plan: Plan, output: Derivative) -> None:
+    """Note what is about to run, then remove what it replaces."""
+    for task in plan.tasks:
+        output.mark_unfinished(task.files.stem)
+    for stem, error in plan.failures.items():
+        output.mark_unfinished(stem, error)
+    for stem in plan.finished:
+        output.mark_finished(stem)
+    if plan.stale:
+        shutil.rmtree(output.group, ignore_errors=True)
+        (output.root / "group.html").unlink(missing_ok=True)
+    for result in plan.stale:
+        (output.root / f"{result.participant}.html").unlink(missing_ok=True)
+        result.remove()
+    if plan.group_masks:
+        plan.group_masks.write()
+
+
+def _threads(plan: Plan, options: Options) -> int:
+    return 1 if options.scheduler else max(1, options.nprocs // max(1, len(plan.tasks)))
+
+
+def _calls(plan: Plan, options: Options) -> Iterator[Call]:
+    for task in plan.tasks:
+        threads, memory = _threads(plan, options), 0.0
+        if options.mem_mb and isinstance(needs := attempt(estimate, task), Estimate):
+            threads = needs.threads_within(options.mem_mb, threads)
+            memory = needs.memory(threads)
+            if memory > options.mem_mb:
+                log.warning(f"{task.files.stem} needs about {memory:,.0f} MB, more than --mem-mb. It will run alone.")
+        yield Call(task.files.stem, attempt, (run_task, task, threads), memory)
+
+
+def _analyse(plan: Plan, output: Derivative, scheduler: Scheduler) -> dict[str, RoifluxError]:
+    failures, said, total = {}, set(), len(plan.tasks)
+    if total:
+        log.info(f"Analysing {counted(total, 'run')}.", extra={"progress": ("Runs", 0, total)})
+    for done, (stem, outcome) in enumerate(scheduler.run(_calls(plan, scheduler.options)), 1):
+        progress = {"progress": ("Runs", done, total)}
+        if isinstance(outcome, RoifluxError):
+            failures[stem] = outcome
+            log.warning(f"[{done}/{total}] {stem} failed: {outcome.cause.splitlines()[0]}", extra=progress)
+            with suppress(OSError):  # on a full disk the earlier note stays
+                output.mark_unfinished(stem, outcome)
+            continue
+        output.mark_finished(stem)
+        log.info(f"[{done}/{total}] {stem} is done.", extra=progress)
+        for warning in outcome:  # a warning that many runs share is said once; every report has it
+            (log.debug if warning in said else log.warning)(f"{stem}: {warning}")
+            said.add(warning)
+    return failures
+
+
+def _render(labels: list[str], output: Derivative, scheduler: Scheduler) -> dict[str, RoifluxError]:
+    failures = {}
+    calls = [
+        Call(f"sub-{label}.html", attempt, (render_participant, output.root, label), _REPORT_MB) for label in labels
+    ]
+    for done, (name, outcome) in enumerate(scheduler.run(calls), 1):
+        progress = {"progress": ("Reports", done, len(calls))}
+        if isinstance(outcome, RoifluxError):
+            failures[name] = outcome
+        log.info(
+            f"[{done}/{len(calls)}] {'Could not write' if name in failures else 'Wrote'} {output.root / name}",
+            extra=progress,
+        )
+    return failures
+
+
+def _render_only(output: Derivative, options: Options) -> None:
+    output.stored_spec()
+    labels = [
+        label
+        for label in options.participant_labels or output.participants()
+        if next(output.results(label), None) or output.unfinished(label)
+    ]
+    absent = [label for label in options.participant_labels if label not in labels]
+    if absent or not labels:
+        who = listing(absent) if absent else "anyone"
+        raise NothingSelectedError(f"There are no results for {who}.", "Run the participant level first.", output.root)
+    if options.dry_run:
+        log.info(f"Would render the reports of {listing(labels)}.", extra={"result": True})
+        return
+    prepare_caches(options.work_dir, output.root)
+    with open_scheduler(options) as scheduler:
+        if failures := _render(labels, output, scheduler):
+            raise SomeFailedError(f"{len(failures)} reports", failures)
+
+
+def _list_plan(plan: Plan, options: Options) -> dict[str, RoifluxError]:
+    failures = {}
+    for stem in plan.finished:
+        log.info(f"{stem}: finished, would be skipped", extra={"result": True})
+    for task in plan.tasks:
+        needs = attempt(estimate, task)
+        if isinstance(needs, RoifluxError):
+            failures[task.files.stem] = needs
+            continue
+        memory = needs.memory(_threads(plan, options))
+        log.info(f"{task.files.stem}: {needs.description}; estimated memory {memory:,.0f} MB", extra={"result": True})
+        for warning in needs.warnings:
+            log.warning(f"{task.files.stem}: {warning}")
+    return failures

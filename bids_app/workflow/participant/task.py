@@ -1,0 +1,72 @@
+"""What a worker does with one run."""
+
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from bids_app.analysis.analyser import Analyser
+from bids_app.base.errors import DataError, RoifluxError, blame, from_os_error
+from bids_app.formats.names import run_key
+from bids_app.inputs.runs.loading import OpenRun, load_run, open_run
+from bids_app.signal.windows import make_windows
+from bids_app.store.writer import write_result
+from bids_app.workflow.participant.plan import Job, Task
+
+
+def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The function's result, or its failure as one of our errors, which any executor can send back."""
+    try:
+        with threadpool_limits(1):  # results must not depend on how many threads BLAS has
+            return function(*arguments)
+    except RoifluxError as error:
+        return type(error)(error.cause, error.remedy, error.file and str(error.file))
+    except OSError as error:
+        return from_os_error(error)
+    except MemoryError:
+        return DataError("There is not enough memory for this run.", "See --dry-run for an estimate, and set --mem-mb.")
+    except Exception:
+        return RoifluxError(f"This is a fault in roiflux; please report it.\n{traceback.format_exc()}")
+
+
+def run_task(task: Task, threads: int) -> list[str]:
+    """Analyse and store each network of the run. Returns the warnings."""
+    with blame(task.files.source.path):
+        run = open_run(task.files, task.spec)
+        for job in task.jobs:  # refuse a run that is too short before reading it
+            make_windows(run.timing.timeline, task.spec.networks[job.target.network].windows)
+        warnings = []
+        # The atlas decides which voxels are read, so networks that share one share the work.
+        for atlas in dict.fromkeys(job.atlas for job in task.jobs):
+            warnings += _run_jobs(task, run, [job for job in task.jobs if job.atlas == atlas], threads)
+    return list(dict.fromkeys(warnings))
+
+
+def _run_jobs(task: Task, run: OpenRun, jobs: list[Job], threads: int) -> list[str]:
+    prepared = load_run(run, jobs[0].atlas, task.spec, task.group_mask)
+    key = run_key(task.files.source.entities)
+    analyser = Analyser(task.spec, prepared.series, prepared.timeline, prepared.space, key, prepared.modules, threads)
+    warnings = []
+    for job in jobs:
+        analysis = analyser.analyse(job.target.network)
+        write_result(job.target, analysis, prepared, job.provenance, _spatial_metadata(run, job))
+        warnings += [f"{job.target.network}: {warning}" for warning in analysis.result.warnings]
+        del analysis
+    skipped = jobs[0].provenance["SkippedNetworks"]
+    return prepared.warnings + warnings + [f"Network '{name}' needs images, and was skipped." for name in skipped]
+
+
+def _spatial_metadata(run: OpenRun, job: Job) -> dict[str, Any]:
+    sources = job.provenance["Sources"]
+    metadata = {"Sources": sources, "SpatialReference": sources[0]}
+    if "res" in run.files.source.entities:
+        metadata["Resolution"] = run.metadata.get("Resolution", "That of the source image.")
+    return metadata
+
+
+def render_participant(root: Path, label: str) -> None:
+    from bids_app.report.participant import write_participant_report
+
+    write_participant_report(root, label)
