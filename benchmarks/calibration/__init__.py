@@ -1,0 +1,1 @@
+"""Error rates and power, by topic. benchmarks.validation runs them."""
