@@ -11,14 +11,14 @@ from bids_app.base.version import __version__ as __version__
 if TYPE_CHECKING:
     from bids_app.api.motifs import count_motifs
     from bids_app.api.networks import build_network, load
-    from bids_app.spec.root import Spec
+    from bids_app.catalog.spec import Spec
     from bids_app.workflow.run import run
 
 __all__ = ["Spec", "build_network", "count_motifs", "load", "run"]
 
 # Imported on first use, so that the command can cap threads before numpy loads.
 _HOMES = {
-    "Spec": "spec.root",
+    "Spec": "catalog.spec",
     "build_network": "api.networks",
     "count_motifs": "api.motifs",
     "load": "api.networks",

@@ -7,11 +7,11 @@ from typing import Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from bids_app import Spec
+from bids_app.catalog.schema import COLUMNS, TABLES
 from bids_app.cli.descriptor import EXIT_CODES
 from bids_app.cli.parser import COMMANDS, app_parser
 from bids_app.spec.files import presets
 from bids_app.spec.problems import models_in
-from bids_app.spec.schema import COLUMNS, TABLES
 
 NOTICE = "<!-- Made by `make docs`. Do not edit. -->"
 

@@ -12,6 +12,7 @@ from bids_app.analysis.tables import make_table, make_tables, run_measures
 from bids_app.base.arrays import Array, join, mean, ratio
 from bids_app.base.seeds import Seed
 from bids_app.base.threads import thread_map
+from bids_app.catalog.spec import Spec
 from bids_app.measures.consistency import layer_consistency, weighted_by_layer
 from bids_app.measures.result import Context, Result
 from bids_app.network.build import build
@@ -21,7 +22,6 @@ from bids_app.signal.run import Timeline
 from bids_app.signal.surrogates import SurrogateMaker
 from bids_app.signal.windows import make_windows, window_warnings
 from bids_app.spec.network import NetworkSpec
-from bids_app.spec.root import Spec
 
 
 @dataclass(frozen=True)

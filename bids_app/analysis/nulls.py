@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bids_app.base.arrays import Array, mean, ratio, sd
-from bids_app.spec.schema import TABLES
+from bids_app.catalog.schema import TABLES
 
 # Besides the summary: tables whose column is tested for each key. A key that a table lacks counts as 0.
 TESTED = {"motiftotals": "count"}

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bids_app.base.arrays import join, mean
+from bids_app.catalog.schema import TABLES
 from bids_app.measures.result import Columns, Context, Result
 from bids_app.network.model import Network
 from bids_app.network.space import centroids
 from bids_app.signal.run import Timeline
-from bids_app.spec.schema import TABLES
 
 _IN_ORDER = ("layers", "nodes", "regions")
 

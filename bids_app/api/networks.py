@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from bids_app.analysis.analyser import Analyser
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, MissingInputError, UsageError, suggest
+from bids_app.catalog.spec import Spec, atlas_of
 from bids_app.formats.images import Grid, Image, Volume, count_volumes, open_image
 from bids_app.formats.names import BidsFile
 from bids_app.inputs.atlases.atlas import Parcellation, read_parcellation
@@ -26,7 +27,6 @@ from bids_app.inputs.runs.timing import make_timing, repetition_time
 from bids_app.inputs.tables import Table, from_frame, read_table
 from bids_app.network.model import Network
 from bids_app.spec.inputs import Atlas
-from bids_app.spec.root import Spec, atlas_of
 from bids_app.store.results import StoredResult
 
 

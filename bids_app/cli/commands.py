@@ -33,8 +33,8 @@ def simulate(output_dir: Path, **settings: Any) -> None:
 
 
 def spec(action: str, source: str | None) -> None:
+    from bids_app.catalog.spec import Spec
     from bids_app.spec.files import locate, presets, to_yaml
-    from bids_app.spec.root import Spec
 
     if (source is None) != (action in ("list", "schema")):
         raise UsageError("Usage: roiflux spec list | show NAME | check FILE | schema")

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from bids_app.base.references import REFERENCES
 from bids_app.base.version import __version__
-from bids_app.report.references import REFERENCES
+from bids_app.catalog.spec import Spec, atlas_of
 from bids_app.spec.group import GroupTest
 from bids_app.spec.inputs import Atlas
 from bids_app.spec.measures import Measures, Threshold
 from bids_app.spec.network import Edges, NetworkSpec, Windows
-from bids_app.spec.root import Spec, atlas_of
 from bids_app.store.derivative import Derivative
 from bids_app.store.storage import write_text
 

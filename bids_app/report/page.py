@@ -15,10 +15,10 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bids_app.base.version import FORMAT_VERSION, __version__
+from bids_app.catalog.schema import COLUMNS
+from bids_app.catalog.spec import Spec
 from bids_app.report.methods import describe_methods
 from bids_app.spec.files import to_yaml
-from bids_app.spec.root import Spec
-from bids_app.spec.schema import COLUMNS
 from bids_app.store.storage import write_text
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "scikit-learn", "statsmodels", "nibabel", "pybids", "matplotlib")

@@ -9,10 +9,10 @@ import pandas as pd
 
 from bids_app.base.arrays import Array
 from bids_app.base.text import read_json
+from bids_app.catalog.spec import Spec
 from bids_app.formats.names import stem_entities
 from bids_app.report.figures.brain import Montage, montage_of
 from bids_app.report.page import Figure, Table
-from bids_app.spec.root import Spec
 from bids_app.store.derivative import Derivative
 from bids_app.store.results import PROVENANCE
 from bids_app.store.storage import check_format, read_tsv

@@ -5,8 +5,8 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from bids_app.base.errors import suggest
+from bids_app.catalog.schema import COLUMNS, TABLES
 from bids_app.spec.base import Integer, Label, Model, Number, Text, Texts, exactly_one
-from bids_app.spec.schema import COLUMNS, TABLES
 
 
 class Contrast(Model):

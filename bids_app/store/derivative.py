@@ -9,10 +9,10 @@ from typing import Any
 from bids_app.base.errors import CannotCreateError, DataError, MissingInputError, RoifluxError, UsageError
 from bids_app.base.text import read_json
 from bids_app.base.version import FORMAT_VERSION, __version__
+from bids_app.catalog.schema import TABLES
+from bids_app.catalog.spec import Spec
 from bids_app.inputs.bids.source import DESCRIPTION, Source
 from bids_app.spec.files import to_yaml
-from bids_app.spec.root import Spec
-from bids_app.spec.schema import TABLES
 from bids_app.store.results import PROVENANCE, StoredResult
 from bids_app.store.storage import check_format, to_json, write_text
 

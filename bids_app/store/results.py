@@ -11,13 +11,13 @@ import pandas as pd
 
 from bids_app.base.arrays import Array
 from bids_app.base.text import read_json
+from bids_app.catalog.spec import Spec
 from bids_app.formats.images import Grid, Volume, open_image, volume_blocks
 from bids_app.formats.names import stem_entities
 from bids_app.network.model import Layer, Network
 from bids_app.network.space import Space
 from bids_app.signal.windows import Window
 from bids_app.spec.network import NetworkSpec
-from bids_app.spec.root import Spec
 from bids_app.store.storage import check_format, open_hdf5, read_tsv
 
 PROVENANCE = "provenance.json"

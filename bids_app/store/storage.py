@@ -18,7 +18,7 @@ import pandas as pd
 
 from bids_app.base.errors import DataError
 from bids_app.base.version import FORMAT_VERSION
-from bids_app.spec.schema import COLUMNS
+from bids_app.catalog.schema import COLUMNS
 
 # A spreadsheet runs a cell that starts with one of these. An apostrophe before it keeps it text.
 _FORMULA = re.compile(r"'*[=+\-@]")

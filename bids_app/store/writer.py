@@ -13,11 +13,11 @@ import pandas as pd
 from bids_app.analysis.analyser import Analysis
 from bids_app.base.arrays import Array
 from bids_app.base.version import FORMAT_VERSION, __version__
+from bids_app.catalog.schema import TABLES
 from bids_app.formats.images import Volume, write_image
 from bids_app.inputs.runs.prepare import Prepared
 from bids_app.network.model import Network
 from bids_app.network.series import unit_window
-from bids_app.spec.schema import TABLES
 from bids_app.store.results import PROVENANCE, StoredResult
 from bids_app.store.storage import durable, hdf5, sidecar, to_json, write_tsv
 

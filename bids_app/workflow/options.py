@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from bids_app.base.errors import RoifluxError, listing
+from bids_app.catalog.spec import Spec
 from bids_app.inputs.bids.selection import Selection, read_filter_file
-from bids_app.spec.root import Spec
 
 log = logging.getLogger("roiflux")
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from bids_app.base.errors import UnknownLevelError, UsageError, from_os_error, suggest
 from bids_app.base.runtime import available_cores
+from bids_app.catalog.spec import Spec
 from bids_app.formats.names import participant_label as without_prefix
-from bids_app.spec.root import Spec
 from bids_app.workflow.options import Options
 
 PathLike = str | os.PathLike[str]

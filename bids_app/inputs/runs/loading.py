@@ -9,6 +9,7 @@ import numpy as np
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, MissingInputError
 from bids_app.base.text import read_json
+from bids_app.catalog.spec import Spec
 from bids_app.formats.images import Grid, Image, Volume, count_volumes, open_image, read_volume
 from bids_app.inputs.atlases.atlas import Parcellation, read_parcellation
 from bids_app.inputs.atlases.atlas_files import AtlasFiles, check_space
@@ -19,7 +20,6 @@ from bids_app.inputs.runs.prepare import Prepared, prepare_image, prepare_table
 from bids_app.inputs.runs.region_series import RegionSeries, read_region_series
 from bids_app.inputs.runs.timing import Timing, make_timing, repetition_time
 from bids_app.inputs.tables import read_table
-from bids_app.spec.root import Spec
 
 GRAY_MATTER_PROBABILITY = 0.5
 

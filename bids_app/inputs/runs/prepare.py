@@ -8,6 +8,7 @@ import numpy as np
 
 from bids_app.base.arrays import Array, mean
 from bids_app.base.errors import DataError
+from bids_app.catalog.spec import Spec
 from bids_app.formats.images import Grid, Image, Volume, read_series, varying_voxels
 from bids_app.inputs.atlases.atlas import Parcellation, coverage_warnings
 from bids_app.inputs.atlases.modules import find_modules
@@ -17,7 +18,6 @@ from bids_app.network.space import Modules, Space, face_neighbors
 from bids_app.signal.denoise import denoise
 from bids_app.signal.run import Timeline, keep_rows, storage_type, usable_rows
 from bids_app.spec.network import NetworkSpec
-from bids_app.spec.root import Spec
 
 
 @dataclass(frozen=True)

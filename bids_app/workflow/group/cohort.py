@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bids_app.base.errors import DataError, MissingInputError, NothingSelectedError, UsageError, listing, suggest
+from bids_app.catalog.spec import Spec, same_settings
 from bids_app.formats.names import participant_label, run_key, stem_entities
 from bids_app.inputs.bids.selection import Selection
 from bids_app.inputs.bids.source import Source
 from bids_app.inputs.participants import Participants
 from bids_app.spec.group import Inclusion
-from bids_app.spec.root import Spec, same_settings
 from bids_app.store.derivative import Derivative
 from bids_app.store.results import StoredResult
 from bids_app.workflow.options import Options

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bids_app.base.arrays import mean, ratio
+from bids_app.catalog.schema import COLUMNS, TABLES
 from bids_app.formats.images import Volume, read_volume
-from bids_app.spec.schema import COLUMNS, TABLES
 from bids_app.stats import descriptives
 from bids_app.stats.panel import Panel
 from bids_app.store.results import STABILITY_MAP

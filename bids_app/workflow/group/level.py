@@ -10,10 +10,10 @@ from bids_app.base.errors import DataError, MissingInputError, RoifluxError, Usa
 from bids_app.base.runtime import prepare_caches
 from bids_app.base.seeds import Seed
 from bids_app.base.version import FORMAT_VERSION, __version__
+from bids_app.catalog.schema import TABLES
+from bids_app.catalog.spec import Spec, settings_of
 from bids_app.inputs.bids.source import open_source
 from bids_app.report.methods import write_citation
-from bids_app.spec.root import Spec, settings_of
-from bids_app.spec.schema import TABLES
 from bids_app.store.derivative import Derivative
 from bids_app.store.results import PROVENANCE, StoredResult
 from bids_app.store.storage import sidecar

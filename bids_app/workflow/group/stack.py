@@ -11,7 +11,7 @@ import pandas as pd
 
 from bids_app.base.arrays import Array, ratio
 from bids_app.base.errors import DataError
-from bids_app.spec.schema import TABLES
+from bids_app.catalog.schema import TABLES
 from bids_app.stats.panel import Panel, average_runs
 from bids_app.store.results import StoredResult
 from bids_app.store.storage import cell, read_tsv

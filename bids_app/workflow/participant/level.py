@@ -6,9 +6,9 @@ from contextlib import suppress
 
 from bids_app.base.errors import NothingSelectedError, RoifluxError, counted, listing
 from bids_app.base.runtime import prepare_caches
+from bids_app.catalog.spec import Spec
 from bids_app.inputs.bids.source import open_source
 from bids_app.report.methods import write_citation
-from bids_app.spec.root import Spec
 from bids_app.store.derivative import Derivative
 from bids_app.workflow.execution.scheduling import Call, Scheduler, open_scheduler
 from bids_app.workflow.options import Options, SomeFailedError, log

@@ -18,6 +18,7 @@ from bids_app.base.errors import (
 )
 from bids_app.base.text import require_file
 from bids_app.base.version import FORMAT_VERSION
+from bids_app.catalog.spec import Spec, atlas_of, same_settings, settings_of
 from bids_app.formats.names import join_entities
 from bids_app.inputs.atlases.atlas import read_parcellation
 from bids_app.inputs.atlases.atlas_files import AtlasFiles, is_table, locate_atlas, locate_path, table_beside
@@ -27,7 +28,6 @@ from bids_app.inputs.bids.selection import Selection
 from bids_app.inputs.bids.source import Source
 from bids_app.network.plugins import check_plugins
 from bids_app.network.space import Space
-from bids_app.spec.root import Spec, atlas_of, same_settings, settings_of
 from bids_app.store.derivative import Derivative
 from bids_app.store.results import StoredResult
 from bids_app.workflow.options import Options, log

@@ -9,13 +9,13 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationError, model_validator
 
 from bids_app.base.errors import UsageError, suggest
+from bids_app.catalog.schema import TABLES
 from bids_app.spec.base import Integer, Label, Model
 from bids_app.spec.files import locate, read_content
 from bids_app.spec.group import Group, GroupTest
 from bids_app.spec.inputs import Atlas, Denoise, Inputs
 from bids_app.spec.network import NetworkSpec
 from bids_app.spec.problems import describe
-from bids_app.spec.schema import TABLES
 
 
 class Spec(Model):
