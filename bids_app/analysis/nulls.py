@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from bids_app.base.arrays import Array, mean, ratio, sd
+from bids_app.catalog.measures import MEASURES
 from bids_app.catalog.schema import TABLES
 
 # Besides the summary: tables whose column is tested for each key. A key that a table lacks counts as 0.
-TESTED = {"motiftotals": "count"}
+TESTED = {measure.counted: "count" for measure in MEASURES.values() if measure.counted}
 
 
 def compare(observed: Array, surrogates: Array) -> dict[str, Array]:

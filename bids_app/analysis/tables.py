@@ -1,12 +1,12 @@
 """Running the measures, and putting their columns together into tables."""
 
 from dataclasses import replace
-from importlib import import_module
 
 import numpy as np
 import pandas as pd
 
 from bids_app.base.arrays import join, mean
+from bids_app.catalog.measures import measures_of
 from bids_app.catalog.schema import TABLES
 from bids_app.measures.result import Columns, Context, Result
 from bids_app.network.model import Network
@@ -17,11 +17,9 @@ _IN_ORDER = ("layers", "nodes", "regions")
 
 
 def run_measures(network: Network, context: Context) -> Result:
-    """Every measure of the network's spec. The measure `name` is the function `measure` of `measures.name`."""
     combined = Result()
-    for name, settings in network.settings.measures.chosen().items():
-        module = import_module(f"bids_app.measures.{name}")
-        result = module.measure(network, settings, replace(context, seed=context.seed / name))
+    for name, measure, settings in measures_of(network.settings):
+        result = measure.compute(network, settings, replace(context, seed=context.seed / name))
         combined.summary |= {column: float(value) for column, value in result.summary.items()}
         combined.voxel_maps |= result.voxel_maps
         combined.matrices |= result.matrices

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from bids_app.analysis.analyser import Analyser
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, MissingInputError, UsageError, suggest
+from bids_app.catalog.measures import why_images
 from bids_app.catalog.spec import Spec, atlas_of
 from bids_app.formats.images import Grid, Image, Volume, count_volumes, open_image
 from bids_app.formats.names import BidsFile
@@ -136,7 +137,7 @@ def build_network(
     parcellation = _as_parcellation(atlas_of(chosen, name) if atlas is None else atlas, image, warnings)
     with threadpool_limits(1):
         if image is None:
-            if need := chosen.networks[name].why_images():
+            if need := why_images(chosen.networks[name]):
                 raise UsageError(
                     f"{need} needs voxels, and the data are region time series.", "Use atlas nodes, or give an image."
                 )

@@ -1,4 +1,4 @@
-"""The works that a methods paragraph can cite."""
+"""The works that a methods paragraph can cite. One that a single measure cites is declared with it."""
 
 from typing import NamedTuple
 
@@ -40,16 +40,6 @@ REFERENCES = {
         "arXiv:1710.04056",
         "10.48550/arXiv.1710.04056",
     ),
-    "chinichian2023": Reference(
-        (
-            *("Chinichian, N.", "Kruschwitz, J. D.", "Reinhardt, P.", "Palm, M.", "Wellan, S. A."),
-            *("Erk, S.", "Heinz, A.", "Walter, H.", "Veer, I. M."),
-        ),
-        2023,
-        "A fast and intuitive method for calculating dynamic network reconfiguration and node flexibility",
-        "Frontiers in Neuroscience 17, 1025428",
-        "10.3389/fnins.2023.1025428",
-    ),
     "zang2004": Reference(
         ("Zang, Y.", "Jiang, T.", "Lu, Y.", "He, Y.", "Tian, L."),
         2004,
@@ -63,20 +53,6 @@ REFERENCES = {
         "A whole brain fMRI atlas generated via spatially constrained spectral clustering",
         "Human Brain Mapping 33, 1914-1928",
         "10.1002/hbm.21333",
-    ),
-    "mucha2010": Reference(
-        ("Mucha, P. J.", "Richardson, T.", "Macon, K.", "Porter, M. A.", "Onnela, J.-P."),
-        2010,
-        "Community structure in time-dependent, multiscale, and multiplex networks",
-        "Science 328, 876-878",
-        "10.1126/science.1184819",
-    ),
-    "wernicke2006": Reference(
-        ("Wernicke, S.",),
-        2006,
-        "Efficient detection of network motifs",
-        "IEEE/ACM Transactions on Computational Biology and Bioinformatics 3, 347-359",
-        "10.1109/TCBB.2006.51",
     ),
     "prichard1994": Reference(
         ("Prichard, D.", "Theiler, J."),

@@ -1,40 +1,25 @@
-"""The whole spec, and the checks that span its parts."""
+"""The whole spec, with the checks that span its parts or need the measures' declarations."""
 
 import json
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import ValidationError, model_validator
 
 from bids_app.base.errors import UsageError, suggest
-from bids_app.catalog.schema import TABLES
-from bids_app.spec.base import Integer, Label, Model
+from bids_app.catalog.measures import measures_of
+from bids_app.catalog.schema import COLUMNS, TABLES
 from bids_app.spec.files import locate, read_content
-from bids_app.spec.group import Group, GroupTest
-from bids_app.spec.inputs import Atlas, Denoise, Inputs
-from bids_app.spec.network import NetworkSpec
+from bids_app.spec.group import GroupTest
+from bids_app.spec.inputs import Atlas
 from bids_app.spec.problems import describe
+from bids_app.spec.root import TopLevel
 
 
-class Spec(Model):
+class Spec(TopLevel):
     """Every setting of an analysis."""
-
-    spec_version: Literal[1]
-    """The version of the spec's format."""
-    seed: Integer = Field(0, ge=0, lt=2**63)
-    """Every random stream derives from it."""
-    inputs: Inputs = Field(default_factory=Inputs)
-    """Which files and voxels are analysed."""
-    atlas: Atlas | None = None
-    """The parcellation. Without one, tiles stand in: k-means on voxel positions."""
-    denoise: Denoise = Field(default_factory=Denoise)
-    """Cleaning of the series."""
-    networks: dict[Label, NetworkSpec] = Field(min_length=1, max_length=100)
-    """Each makes one multilayer network per run; its key becomes `seg-<key>`."""
-    group: Group = Field(default_factory=Group)
-    """The group level."""
 
     @classmethod
     def load(cls, source: "Spec | Mapping[str, Any] | str | os.PathLike[str]") -> "Spec":
@@ -61,7 +46,7 @@ class Spec(Model):
         for name, test in self.group.tests.items():
             problems += [f"group.tests.{name}.{text}" for text in _test_problems(self, test)]
         if states := self.group.states:
-            static = [name for name, network in self.networks.items() if network.nodes.method == "atlas"]
+            static = [name for name, network in self.networks.items() if network.nodes.is_static]
             if states.network not in static:
                 hint = suggest(states.network, static)
                 problems.append(f"group.states.network: Expected a network with atlas nodes. {hint}")
@@ -82,6 +67,9 @@ def _clashes(key: str, names: Mapping[str, object]) -> Iterator[str]:
 def _network_problems(spec: Spec, name: str) -> Iterator[str]:
     network, atlas = spec.networks[name], atlas_of(spec, name)
     nodes = network.nodes
+    for key, measure, _ in measures_of(network):
+        if measure.needs_static_nodes and not nodes.is_static:
+            yield f"measures: {key} needs the same nodes in every layer (method atlas); got {nodes.method}."
     if atlas and nodes.tied_to_regions and (nodes.n_rois or "nodes.n_rois" in network.sweep):
         yield f"nodes.n_rois: With an atlas, method {nodes.method} has one node per region. Remove n_rois."
     if nodes.method != "filtered":
@@ -93,7 +81,21 @@ def _network_problems(spec: Spec, name: str) -> Iterator[str]:
         yield f"nodes.match: Network '{nodes.match}' must have the same windows and atlas as this one."
 
 
+def _unknown_measure(test: GroupTest) -> str | None:
+    comparable = [name for name, schema in TABLES.items() if schema.comparable != "never"]
+    if test.table not in comparable:
+        cause = "has no comparable keys" if test.table in TABLES else "is not a table"
+        return f"Expected TABLE.COLUMN, and '{test.table}' {cause}. {suggest(test.table, comparable)}"
+    numeric = [name for name in TABLES[test.table].values if not COLUMNS[name].is_label]
+    if test.column not in numeric:
+        return f"'{test.column}' is not a measured column of {test.table}. {suggest(test.column, numeric)}"
+    return None
+
+
 def _test_problems(spec: Spec, test: GroupTest) -> Iterator[str]:
+    if problem := _unknown_measure(test):
+        yield f"measure: {problem}"
+        return
     if test.network not in spec.networks:
         yield f"network: There is no network '{test.network}'. {suggest(test.network, spec.networks)}"
         return

@@ -3,10 +3,13 @@
 import numpy as np
 
 from bids_app.base.arrays import Array, join, mean, ratio
+from bids_app.base.references import Reference
+from bids_app.base.schema import Column
 from bids_app.base.threads import thread_map
+from bids_app.measures.declaration import Headline, Measure
 from bids_app.measures.louvain import Matrix, block, block_matrix, louvain
 from bids_app.measures.result import Context, Result
-from bids_app.measures.switching import add_switching
+from bids_app.measures.switching import TABLES, add_switching
 from bids_app.network.model import Network
 from bids_app.spec.measures import Communities
 
@@ -90,3 +93,48 @@ def _consensus(matrix: Matrix, partitions: Array, context: Context) -> Array:
 def _in_order_of_appearance(groups: Array) -> Array:
     _, first, numbers = np.unique(groups, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[numbers]
+
+
+def describe(settings: Communities) -> str:
+    return (
+        f"Communities maximised multislice modularity [@mucha2010] on positive weights (γ = {settings.gamma:g}, "
+        f"ω = {settings.omega:g}), as the consensus of {settings.repeats} generalised Louvain runs."
+    )
+
+
+MEASURE = Measure(
+    measure,
+    describe,
+    bytes_per_pair=5,
+    fills={
+        "summary": "community_flexibility modularity n_communities",
+        "layers": "community_flexibility n_communities",
+        "nodes": "community",
+        "regions": "community_flexibility community_scaled_switches community_promiscuity community_recruitment",
+    },
+    tables=TABLES,
+    columns={
+        "community": Column("The node's multislice community, from 1.", "id"),
+        "n_communities": Column("Communities in a layer; of a run, the mean over layers."),
+        "modularity": Column("The multislice modularity Q of the consensus partition."),
+        **{
+            f"community_{name}": Column(f"As {name}, with multislice communities in place of template modules.")
+            for name in ("flexibility", "scaled_switches", "promiscuity", "recruitment", "allegiance", "integration")
+        },
+    },
+    headlines={
+        "community_flexibility": Headline(
+            "Community flexibility", "The share of steps in which a region switches community.", "higher"
+        )
+    },
+    mapped=("community_flexibility",),
+    references={
+        "mucha2010": Reference(
+            ("Mucha, P. J.", "Richardson, T.", "Macon, K.", "Porter, M. A.", "Onnela, J.-P."),
+            2010,
+            "Community structure in time-dependent, multiscale, and multiplex networks",
+            "Science 328, 876-878",
+            "10.1126/science.1184819",
+        ),
+    },
+)

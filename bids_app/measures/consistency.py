@@ -7,7 +7,9 @@ import numpy as np
 from bids_app.base import limits
 from bids_app.base.arrays import Array, join, mean, ratio, row_blocks, sd
 from bids_app.base.errors import DataError, UsageError
+from bids_app.base.schema import Column
 from bids_app.base.threads import thread_map
+from bids_app.measures.declaration import Headline, Measure
 from bids_app.measures.result import Context, Result, binned_moments, group_means, integer_bins
 from bids_app.measures.voxel_pairs import R_EDGES, pair_histograms
 from bids_app.network.model import Layer, Network
@@ -64,7 +66,7 @@ def measure(network: Network, settings: Consistency, context: Context) -> Result
         _add_distributions(result, network, own, later, subset, chosen)
     if network.settings.nodes.tied_to_regions:
         result.add("regions", mean_consistency=mean(network.by_region(own), 0))
-    if network.settings.nodes.method == "atlas":
+    if network.settings.nodes.is_static:
         result.add("regions", **_over_the_run(network, own, context))
     if settings.matrices:
         regions = _regions(network, "matrices")
@@ -191,3 +193,38 @@ def _voxel_matrices(network: Network, rows: Array, context: Context) -> dict[str
             matrix[:] = unit @ unit.T
     assert network.space.positions is not None
     return {"r": matrices, "positions": network.space.positions[rows]}
+
+
+MEASURE = Measure(
+    measure,
+    lambda _: "Spatial consistency was the mean correlation between a node's voxels [@ryyppo2017].",
+    needs_voxels=True,
+    fills={
+        "summary": "mean_consistency weighted_consistency within_r between_r excess_area next_consistency_change",
+        "layers": "mean_consistency weighted_consistency",
+        "nodes": "consistency next_consistency",
+        "regions": "mean_consistency static_consistency spatiotemporal_consistency inverse_sd_consistency",
+    },
+    columns={
+        "consistency": Column("The mean Pearson r over pairs of the node's voxels."),
+        "next_consistency": Column("The consistency of the same voxels in the next window."),
+        "mean_consistency": Column("The mean consistency of nodes."),
+        "weighted_consistency": Column("Consistency weighted by node size; of a run, its mean over layers."),
+        "within_r": Column("The mean r of voxel pairs within a node."),
+        "between_r": Column("The mean r of voxel pairs in different nodes."),
+        "excess_area": Column("The area by which the density of within-node r exceeds that of between-node r."),
+        "next_consistency_change": Column("The mean of (next − own) consistency over the mean of own."),
+        "static_consistency": Column("Consistency over the whole run."),
+        "spatiotemporal_consistency": Column("1 / the mean relative change of consistency between any two layers."),
+        "inverse_sd_consistency": Column("1 / the standard deviation of consistency over layers."),
+    },
+    headlines={
+        "mean_consistency": Headline(
+            "Consistency", "How alike a node's voxels are: 0 is unrelated, 1 the same signal."
+        ),
+        "next_consistency_change": Headline(
+            "Next-window change", "The share of consistency that nodes gain or lose one window later.", "lower"
+        ),
+    },
+    mapped=("spatiotemporal_consistency",),
+)

@@ -3,8 +3,11 @@
 import numpy as np
 
 from bids_app.base.arrays import Array, ratio
+from bids_app.base.references import Reference
+from bids_app.base.schema import Column
+from bids_app.measures.declaration import Headline, Measure
 from bids_app.measures.result import Context, Result
-from bids_app.measures.switching import add_switching, home_modules, regional
+from bids_app.measures.switching import COLUMNS, SWITCHES, TABLES, add_switching, home_modules, regional
 from bids_app.network.model import Network
 from bids_app.spec.measures import Flexibility
 
@@ -76,3 +79,49 @@ def _add_weighted(result: Result, network: Network, strengths: Array, brief: boo
         result.add("layers", weighted_flexibility=ratio(totals, counts))
         if network.settings.nodes.tied_to_regions:
             result.add("regions", weighted_flexibility=regional(network, unit_totals, unit_counts))
+
+
+def describe(settings: Flexibility) -> str:
+    return (
+        "Flexibility was the share of switches between template modules [@chinichian2023], taken from "
+        f"{getattr(settings.modules, 'name', 'the atlas')}, with{'out' * (not settings.self_links)} self-links."
+    )
+
+
+MEASURE = Measure(
+    measure,
+    describe,
+    needs_modules=lambda settings: settings.modules,
+    fills={
+        "summary": "flexibility weighted_flexibility",
+        "layers": f"{SWITCHES} weighted_flexibility",
+        "nodes": "module home_module",
+        "regions": f"home_module {SWITCHES} scaled_switches weighted_flexibility promiscuity recruitment",
+    },
+    tables=TABLES,
+    columns=COLUMNS
+    | {
+        "weighted_flexibility": Column("Half the L1 distance between consecutive normalised module strengths."),
+    },
+    headlines={
+        "flexibility": Headline(
+            "Flexibility", "The share of steps in which a region switches template module.", "higher"
+        ),
+        "weighted_flexibility": Headline(
+            "Weighted flexibility", "How far a region's links shift among template modules in a step.", "higher"
+        ),
+    },
+    mapped=("flexibility",),
+    references={
+        "chinichian2023": Reference(
+            (
+                *("Chinichian, N.", "Kruschwitz, J. D.", "Reinhardt, P.", "Palm, M.", "Wellan, S. A."),
+                *("Erk, S.", "Heinz, A.", "Walter, H.", "Veer, I. M."),
+            ),
+            2023,
+            "A fast and intuitive method for calculating dynamic network reconfiguration and node flexibility",
+            "Frontiers in Neuroscience 17, 1025428",
+            "10.3389/fnins.2023.1025428",
+        ),
+    },
+)

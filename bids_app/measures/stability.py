@@ -3,6 +3,8 @@
 import numpy as np
 
 from bids_app.base.arrays import Array, join, mean, ratio
+from bids_app.base.schema import Column, table
+from bids_app.measures.declaration import Headline, Measure
 from bids_app.measures.result import Context, Result, binned_moments, group_means, integer_bins
 from bids_app.network.model import Network
 from bids_app.spec.measures import Stability
@@ -91,3 +93,26 @@ def _voxel_map(network: Network, scores: Array) -> Array:
         total += layer.spread(scores[network.rows(index)], 0)
         held += layer.members > 0
     return ratio(total, held)
+
+
+MEASURE = Measure(
+    measure,
+    lambda _: "Stability was a node's highest Jaccard index with a node of the next layer [@nurmi2024].",
+    fills=dict.fromkeys(("summary", "layers", "nodes", "regions"), "stability"),
+    tables={
+        "trajectories": table(
+            "Each node's best overlap in every later layer.", "layer node lag", "jaccard", comparable="never"
+        )
+    },
+    columns={
+        "stability": Column("A node's highest Jaccard index with a node of the next layer, or the mean of that."),
+        "lag": Column("How many layers later.", "id"),
+        "jaccard": Column("The highest Jaccard index with a node of the later layer."),
+    },
+    headlines={
+        "stability": Headline(
+            "Stability", "How much of its shape a node keeps in the next layer: 1 is all of it.", "lower"
+        )
+    },
+    mapped=("stability",),
+)

@@ -7,9 +7,41 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bids_app.base.arrays import Array, mean, ratio
+from bids_app.base.schema import Column, table
 from bids_app.measures.result import Context, Result
 from bids_app.network.model import Network
 from bids_app.network.space import Modules
+
+SWITCHES = "flexibility community_flexibility"  # side by side in every table of keys
+TABLES = {
+    "modules": table("One row for each home module.", "module", f"n_regions {SWITCHES}"),
+    "conditions": table("One row for each task condition.", "condition", f"n_layers n_transitions {SWITCHES}"),
+    "integration": table(
+        "Pairs of home modules; the condition `all` is every layer.",
+        "condition module_a module_b",
+        "allegiance integration community_allegiance community_integration",
+    ),
+    "allegiance": table(
+        "Pairs of regions, each once; the condition `all` is every layer.",
+        "condition node_a node_b",
+        "allegiance community_allegiance",
+        comparable="atlas",
+    ),
+}
+COLUMNS = {
+    "module": Column("A template module; of a node, the one that it joins in this layer.", "text"),
+    "home_module": Column("The template module that the node or region belongs to.", "text"),
+    "n_regions": Column("Regions whose home is the module.", "count"),
+    "n_transitions": Column("Steps between two layers that are both in the condition.", "count"),
+    "flexibility": Column("The share of module switches; of a layer, against the layer before."),
+    "scaled_switches": Column("Switches, over those of the region with the most."),
+    "promiscuity": Column("The share of modules joined at least once."),
+    "recruitment": Column("The mean allegiance to the other regions of the home module."),
+    "module_a": Column("A home module.", "text"),
+    "module_b": Column("A home module.", "text"),
+    "allegiance": Column("The share of layers in which two regions are together; of modules, its mean."),
+    "integration": Column("Allegiance between two modules over the geometric mean of that within each."),
+}
 
 
 def by_unit(network: Network, values: Array) -> Array:

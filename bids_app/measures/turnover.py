@@ -4,6 +4,8 @@ import numpy as np
 
 from bids_app.base.arrays import Array, mean, ratio
 from bids_app.base.errors import DataError
+from bids_app.base.schema import Column
+from bids_app.measures.declaration import Headline, Measure
 from bids_app.measures.motifs.threshold import intralayer_edges
 from bids_app.measures.result import Context, Result
 from bids_app.network.build import build
@@ -61,3 +63,28 @@ def _whole_run_degree(network: Network, settings: Turnover, context: Context) ->
     whole = build(context.series, network.space, [Window(0, len(retained), retained)], plain, context.seed)
     ends = intralayer_edges(whole.weights(0), Threshold(density=settings.degree_density))
     return whole.by_region(np.bincount(ends.ravel(), minlength=whole.offsets[-1]).astype(float))[0]
+
+
+def describe(settings: Turnover) -> str:
+    count = settings.neighbors or f"{DEFAULT_NEIGHBORS} (at most a third of the regions)"
+    return f"Turnover was the change among each region's {count} strongest links [@ryyppo2017]."
+
+
+MEASURE = Measure(
+    measure,
+    describe,
+    needs_static_nodes=True,
+    fills={"summary": "turnover", "layers": "turnover", "regions": "turnover degree"},
+    columns={
+        "turnover": Column("1 − the mean Jaccard index of a region's strongest links in consecutive layers."),
+        "degree": Column("The region's degree in the thresholded whole-run network.", "count"),
+    },
+    headlines={
+        "turnover": Headline(
+            "Turnover", "How much a region's strongest links change between layers: 0 is not at all.", "higher"
+        )
+    },
+    mapped=("turnover",),
+    correlated=("size", "degree", "static_consistency", "spatiotemporal_consistency", "turnover"),
+    extremes=("spatiotemporal_consistency", "turnover"),
+)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from importlib import import_module
 
 import numpy as np
 
@@ -12,22 +11,13 @@ from bids_app.base.errors import DataError
 from bids_app.base.seeds import Seed
 from bids_app.base.threads import thread_map
 from bids_app.network.model import Layer, Network
+from bids_app.network.nodes.declaration import node_finder
 from bids_app.network.nodes.voxels import Voxels
 from bids_app.network.series import node_sums, unit_window, varying_rows
 from bids_app.network.space import Space, default_count, restrict
 from bids_app.signal.run import columns
 from bids_app.signal.windows import Window
 from bids_app.spec.network import NetworkSpec
-
-# The module that holds each `<method>_nodes`. Some import scipy's slow parts, so each loads when used.
-_METHODS = {
-    "greedy": "nodes.greedy",
-    "random": "nodes.dilation",
-    "ncut": "nodes.ncut",
-    "agglomerative": "nodes.agglomerative",
-    "filtered": "nodes.filtered",
-    "plugin": "plugins",
-}
 
 
 def build(
@@ -45,7 +35,8 @@ def build(
     min_size = settings.nodes.min_size if space.has_voxels else 1
     empty = _make_layer(series, replace(windows[0], volumes=np.empty(0, int)), np.zeros_like(labels), 1)
     make: Callable[[int, Window], Layer]
-    if settings.nodes.method == "atlas":
+    cluster = node_finder(settings.nodes.method).find
+    if cluster is None:
         whole = _make_layer(series, Window(0, series.shape[1], np.arange(series.shape[1])), labels, min_size)
 
         def make(_: int, window: Window) -> Layer:
@@ -55,8 +46,6 @@ def build(
             return _make_layer(series, window, labels * varies, min_size)
 
     else:
-        method = settings.nodes.method
-        cluster = getattr(import_module(f"{__package__}.{_METHODS[method]}"), f"{method}_nodes")
         n_rois = settings.nodes.n_rois or (np.count_nonzero(regions.sizes) if regions else default_count(len(series)))
 
         def make(index: int, window: Window) -> Layer:

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from bids_app.base.arrays import Array, join
-from bids_app.network.edges.intralayer import Overlaps, intralayer_weights, overlaps
+from bids_app.network.edges.interlayer import Overlaps, overlaps
+from bids_app.network.edges.intralayer import EDGE_METHODS, intralayer_weights
 from bids_app.network.space import Space
 from bids_app.signal.windows import Window
 from bids_app.spec.network import NetworkSpec
@@ -50,8 +51,7 @@ class Network:
             return self._weights[index]
         layer = self.layers[index]
         weights = intralayer_weights(layer.timeseries, layer.window, self.settings.edges)
-        # Plain correlations are quicker to compute again than to fetch from memory.
-        is_slow = self.settings.edges.intralayer != "pearson"
+        is_slow = not EDGE_METHODS[self.settings.edges.intralayer].is_quick
         if is_slow and weights.nbytes * (len(self._weights) + 1) <= _KEPT_WEIGHT_BYTES:
             self._weights[index] = weights
         return weights

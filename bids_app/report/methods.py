@@ -5,16 +5,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from bids_app.base.references import REFERENCES
+from bids_app.base import references
 from bids_app.base.version import __version__
+from bids_app.catalog.measures import MEASURES, measures_of
 from bids_app.catalog.spec import Spec, atlas_of
+from bids_app.network.edges.intralayer import EDGE_METHODS
+from bids_app.network.nodes.declaration import node_finder
 from bids_app.spec.group import GroupTest
 from bids_app.spec.inputs import Atlas
-from bids_app.spec.measures import Measures, Threshold
 from bids_app.spec.network import Edges, NetworkSpec, Windows
 from bids_app.store.derivative import Derivative
 from bids_app.store.storage import write_text
 
+REFERENCES = references.REFERENCES | {key: work for own in MEASURES.values() for key, work in own.references.items()}
 _CITATION = re.compile(rf"\[@({'|'.join(REFERENCES)})\]")
 _CORRECTIONS = {
     "holm": "Holm's correction",
@@ -43,8 +46,8 @@ def describe_methods(spec: Spec, with_group: bool = True) -> Methods:
 
 def write_citation(output: Derivative, spec: Spec) -> None:
     methods = describe_methods(spec)
-    references = ["## References", "\n".join(f"- {text}" for text in methods.references)] if methods.cited else []
-    write_text(output.logs / "CITATION.md", "\n\n".join(["# Methods", *methods.paragraphs, *references]) + "\n")
+    listed = ["## References", "\n".join(f"- {text}" for text in methods.references)] if methods.cited else []
+    write_text(output.logs / "CITATION.md", "\n\n".join(["# Methods", *methods.paragraphs, *listed]) + "\n")
     write_text(output.logs / "CITATION.bib", "\n".join(REFERENCES[key].bibtex(key) for key in methods.cited))
 
 
@@ -81,7 +84,7 @@ def _network(spec: Spec, name: str) -> Iterator[str]:
     yield f"In the network “{name}”, each layer was {_windows(network.windows)}."
     yield _nodes(network.nodes, _atlas(atlas_of(spec, name)))
     yield _edges(network.edges)
-    yield from _measures(network.measures)
+    yield from (measure.describe(settings) for _, measure, settings in measures_of(network))
     yield from _checks(network)
 
 
@@ -104,78 +107,15 @@ def _atlas(atlas: Atlas | None) -> str:
 
 
 def _nodes(nodes: Any, regions: str) -> str:
-    match nodes.method:
-        case "atlas":
-            return f"Nodes were {regions}."
-        case "greedy":
-            seed = {"reho": "voxel of highest regional homogeneity [@zang2004]", "centroid": "most central voxel"}
-            rule = f"priority {nodes.priority}" + f", λ = {nodes.regularization:g}" * (nodes.priority == "consistency")
-            rule += f", threshold {nodes.threshold:g}" if nodes.threshold else ", no threshold"
-            text = (
-                f"grown anew in each layer [@nurmi2024], with {rule}, from the "
-                f"{seed.get(nodes.seeds, 'randomly chosen seed voxel')} in each of {regions}"
-            )
-        case "random":
-            text = "dilated from new random seeds in each layer"
-        case "ncut":
-            text = f"a normalised cut of each layer's neighbour graph at r ≥ {nodes.threshold:g} [@craddock2012]"
-        case "agglomerative":
-            text = f"found in each layer by agglomerative clustering of neighbouring voxels ({nodes.linkage} linkage)"
-        case "filtered":
-            text = f"the most consistent of {regions}, up to the voxel count of network “{nodes.match}”"
-        case _:
-            text = f"defined by the plugin {nodes.name}"
-    return f"Nodes were {text}." + f" Nodes under {nodes.min_size} voxels were dropped." * (nodes.min_size > 1)
+    dropped = f" Nodes under {nodes.min_size} voxels were dropped." * (nodes.min_size > 1 and not nodes.is_static)
+    return f"Nodes were {node_finder(nodes.method).describe(nodes, regions)}.{dropped}"
 
 
 def _edges(edges: Edges) -> str:
-    kinds = {"partial": "Ledoit–Wolf partial correlations", "distance": "distance correlations"}
-    kind = kinds.get(edges.intralayer, f"{edges.intralayer.title()} correlations")
-    kind = f"the plugin {edges.name}'s weights" if edges.name else kind
+    kind = EDGE_METHODS[edges.intralayer].plain_name.format(name=edges.name)
     taper = f" under a {edges.taper.method.title()} taper" if edges.taper else ""
     between = "Jaccard index" if edges.interlayer == "jaccard" else "share of the earlier node's voxels"
     return f"Edges were {kind} of the nodes' mean series{taper} within layers, and the {between} between layers."
-
-
-def _threshold(rule: Threshold) -> str:
-    return next(
-        f"{name.replace('min_', 'minimum ').replace('_', ' ')} {value:g}" for name, value in rule if value is not None
-    )
-
-
-def _measures(measures: Measures) -> Iterator[str]:
-    if measures.consistency:
-        yield "Spatial consistency was the mean correlation between a node's voxels [@ryyppo2017]."
-    if measures.stability:
-        yield "Stability was a node's highest Jaccard index with a node of the next layer [@nurmi2024]."
-    if turnover := measures.turnover:
-        count = turnover.neighbors or "35 (at most a third of the regions)"
-        yield f"Turnover was the change among each region's {count} strongest links [@ryyppo2017]."
-    if flexibility := measures.flexibility:
-        yield (
-            f"Flexibility was the share of switches between template modules [@chinichian2023], taken from "
-            f"{getattr(flexibility.modules, 'name', 'the atlas')}, with{'out' * (not flexibility.self_links)} "
-            "self-links."
-        )
-    if found := measures.communities:
-        yield (
-            f"Communities maximised multislice modularity [@mucha2010] on positive weights (γ = {found.gamma:g}, "
-            f"ω = {found.omega:g}), as the consensus of {found.repeats} generalised Louvain runs."
-        )
-    if motifs := measures.motifs:
-        sizes = ", ".join(f"{nodes} × {layers}" for nodes, layers in motifs.sizes)
-        yield (
-            f"After thresholding ({_threshold(motifs.intralayer)} within layers, {_threshold(motifs.interlayer)} "
-            f"between them), connected graphlets of {sizes} nodes × layers were "
-            f"{f'sampled with probability {motifs.sample:g}' if motifs.sample else 'enumerated'} [@wernicke2006] "
-            f"and classed by {motifs.isomorphism} isomorphism."
-        )
-        if null := motifs.null_model:
-            kept = ", with the edges between layers kept" * (null.interlayer == "keep")
-            yield (
-                f"Counts were compared with {null.n} {null.method.replace('erdos-renyi', 'Erdős–Rényi')} null "
-                f"networks{kept}."
-            )
 
 
 def _checks(network: NetworkSpec) -> Iterator[str]:

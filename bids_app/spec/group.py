@@ -2,10 +2,8 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from bids_app.base.errors import suggest
-from bids_app.catalog.schema import COLUMNS, TABLES
 from bids_app.spec.base import Integer, Label, Model, Number, Text, Texts, exactly_one
 
 
@@ -54,19 +52,6 @@ class GroupTest(Model):
     """The number of permutations of `max-t`."""
     alpha: Number = Field(0.05, gt=0, lt=1)
     """The level at which reports call a key significant. Intervals cover 1 − alpha."""
-
-    @field_validator("measure")
-    @classmethod
-    def _known(cls, value: str) -> str:
-        table, _, column = value.partition(".")
-        comparable = [name for name, schema in TABLES.items() if schema.comparable != "never"]
-        if table not in comparable:
-            cause = "has no comparable keys" if table in TABLES else "is not a table"
-            raise ValueError(f"Expected TABLE.COLUMN, and '{table}' {cause}. {suggest(table, comparable)}")
-        numeric = [name for name in TABLES[table].values if not COLUMNS[name].is_label]
-        if column not in numeric:
-            raise ValueError(f"'{column}' is not a measured column of {table}. {suggest(column, numeric)}")
-        return value
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

@@ -115,8 +115,6 @@ class NetworkSpec(Model):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        if self.measures.turnover and self.nodes.method != "atlas":
-            raise ValueError(f"turnover needs the same nodes in every layer (method atlas); got {self.nodes.method}.")
         if self.surrogates and not self.measures.chosen():
             raise ValueError("surrogates test the measures, and none is named.")
         combinations = math.prod(len(values) for values in self.sweep.values())
@@ -124,12 +122,6 @@ class NetworkSpec(Model):
             raise ValueError(f"sweep has {combinations:,} combinations; the limit is {limits.SWEEP_COMBINATIONS:,}.")
         self.swept()
         return self
-
-    def why_images(self) -> str | None:
-        """The setting that cannot work on region time series, if there is one."""
-        if self.nodes.method != "atlas":
-            return f"nodes.method: {self.nodes.method}"
-        return "measures.consistency" if self.measures.consistency else None
 
     def swept(self) -> list[tuple[dict[str, Any], "NetworkSpec"]]:
         """Each combination of the sweep, with the network that it gives."""

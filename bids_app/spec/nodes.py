@@ -11,6 +11,7 @@ from bids_app.spec.base import Integer, Label, Model, Number, Share
 class NodeMethod(Model):
     tied_to_regions: ClassVar[bool] = False  # node i stands for region i in every layer
     fixed_shape: ClassVar[bool] = False
+    is_static: ClassVar[bool] = False  # every region, as it is, in every layer
 
     min_size: Integer = Field(2, ge=1, le=10**9)
     """Nodes with fewer voxels are dropped, and counted in `n_dropped`."""
@@ -45,6 +46,7 @@ class AtlasNodes(NodeMethod):
 
     tied_to_regions = True
     fixed_shape = True
+    is_static = True
 
     method: Literal["atlas"]
 

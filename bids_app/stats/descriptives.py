@@ -96,9 +96,9 @@ def regional_correlations(panels: Mapping[str, Panel], motion: pd.Series) -> pd.
     return pd.DataFrame(rows)
 
 
-def extreme_regions(regions: pd.DataFrame) -> pd.DataFrame | None:
-    """The regions at each end of the first principal component of standardised consistency and turnover."""
-    regions = regions[["node", "name", "spatiotemporal_consistency", "turnover"]].dropna()
+def extreme_regions(regions: pd.DataFrame, steady: str, changing: str) -> pd.DataFrame | None:
+    """The regions at each end of the first principal component of two standardised columns."""
+    regions = regions[["node", "name", steady, changing]].dropna()
     values = regions.iloc[:, 2:].to_numpy(float)
     if len(values) < 2 or not sd(values).all():
         return None

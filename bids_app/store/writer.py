@@ -123,7 +123,7 @@ def _write_layers(stage: Staging, network: Network) -> None:
 def _write_images(stage: Staging, analysis: Analysis, mask: Volume, spatial: dict[str, Any]) -> None:
     network = analysis.network
     usable = [layer for layer in network.layers if not layer.window.is_gap]
-    is_static = network.settings.nodes.method == "atlas" and all(layer.members is usable[0].members for layer in usable)
+    is_static = network.settings.nodes.is_static and all(layer.members is usable[0].members for layer in usable)
     layers = usable[:1] if is_static else network.layers
     stage.image(
         "dseg",

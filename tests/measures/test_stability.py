@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from bids_app import build_network, load
-from bids_app.network.edges.intralayer import overlaps
+from bids_app.network.edges.interlayer import overlaps
 from tests import literal
 from tests.support import bold, cubes, regional
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from bids_app import Spec
 from bids_app.base.errors import RoifluxError, UsageError
+from bids_app.catalog.measures import MEASURES
 from bids_app.spec.files import presets, to_yaml
 from bids_app.spec.problems import models_in
 from tests.support import ROOT
@@ -123,7 +124,7 @@ def test_every_option_is_documented_and_used():
     source = "".join(path.read_text() for path in (ROOT / "bids_app").rglob("*.py") if path.parent.name != "report")
     for name, field in fields(Spec):
         assert field.description or name == "method", name
-        is_measure = name in ("stability", "motifs")  # these are found by their module's name
+        is_measure = name in MEASURES  # these are found by their module's name
         assert re.search(rf"\.{name}\b", source) or is_measure or name == "spec_version", name
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from bids_app.base.arrays import Array, mean
 from bids_app.base.errors import DataError
+from bids_app.catalog.measures import module_source
 from bids_app.catalog.spec import Spec
 from bids_app.formats.images import Grid, Image, Volume, read_series, varying_voxels
 from bids_app.inputs.atlases.atlas import Parcellation, coverage_warnings
@@ -34,10 +35,10 @@ class Prepared:
 
     def modules(self, settings: NetworkSpec, space: Space) -> Modules | None:
         """The home modules of a network. `space` is this one, or this one with tiles."""
-        if not settings.measures.flexibility:
+        if not (source := module_source(settings)):
             return None
         assert space.regions
-        key = (settings.measures.flexibility.modules, len(space.regions.ids))
+        key = (source[1], len(space.regions.ids))
         if key not in self._modules:
             self._modules[key] = find_modules(key[0], space, self.atlas, self.warnings)
         return self._modules[key]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from bids_app.base.arrays import Array
+from bids_app.network.nodes.declaration import NodeFinder
 from bids_app.network.nodes.graphs import pieces, symmetric
 from bids_app.network.nodes.voxels import Voxels
 from bids_app.network.space import neighbor_pairs
@@ -44,3 +45,10 @@ def _merges(unit: Array, graph: sparse.csr_array, rows: Array, linkage: str) -> 
     for (left, right), distance in zip(tree.children_.tolist(), tree.distances_.tolist(), strict=True):
         delegates.append(delegates[left])
         yield distance, delegates[left], delegates[right]
+
+
+def describe(settings: AgglomerativeNodes, _: str) -> str:
+    return f"found in each layer by agglomerative clustering of neighbouring voxels ({settings.linkage} linkage)"
+
+
+METHOD = NodeFinder(describe, agglomerative_nodes)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bids_app.base.arrays import Array
+from bids_app.network.nodes.declaration import NodeFinder
 from bids_app.network.nodes.voxels import Voxels
 from bids_app.network.series import consistency_from_sums, node_sums
 from bids_app.spec.nodes import FilteredNodes
@@ -17,3 +18,10 @@ def filtered_nodes(voxels: Voxels, settings: FilteredNodes) -> Array:
     passed = too_small.copy()  # the builder drops these, and counts them
     passed[order[np.cumsum(sizes[order]) <= voxels.budget]] = True
     return np.where(passed[region], voxels.regions, 0)
+
+
+def describe(settings: FilteredNodes, regions: str) -> str:
+    return f"the most consistent of {regions}, up to the voxel count of network “{settings.match}”"
+
+
+METHOD = NodeFinder(describe, filtered_nodes)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bids_app.base.arrays import Array
+from bids_app.network.nodes.declaration import NodeFinder
 from bids_app.network.nodes.growth import grow
 from bids_app.network.nodes.reho import reho
 from bids_app.network.nodes.voxels import Voxels
@@ -32,3 +33,16 @@ def choose_seeds(voxels: Voxels, rule: str) -> Array:
     np.maximum.at(highest, region, merit)
     winners = np.flatnonzero(merit == highest[region])
     return winners[np.unique(region[winners], return_index=True)[1]][labels > 0]
+
+
+def describe(settings: GreedyNodes, regions: str) -> str:
+    seed = {"reho": "voxel of highest regional homogeneity [@zang2004]", "centroid": "most central voxel"}
+    rule = f"priority {settings.priority}" + f", λ = {settings.regularization:g}" * (settings.priority == "consistency")
+    rule += f", threshold {settings.threshold:g}" if settings.threshold else ", no threshold"
+    return (
+        f"grown anew in each layer [@nurmi2024], with {rule}, from the "
+        f"{seed.get(settings.seeds, 'randomly chosen seed voxel')} in each of {regions}"
+    )
+
+
+METHOD = NodeFinder(describe, greedy_nodes)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from bids_app.base.arrays import Array, join, row_blocks
+from bids_app.network.nodes.declaration import NodeFinder
 from bids_app.network.nodes.dilation import dilate
 from bids_app.network.nodes.graphs import pieces, symmetric
 from bids_app.network.nodes.voxels import Voxels
@@ -93,3 +94,10 @@ def _largest_pieces(labels: Array, first: Array, second: Array) -> Array:
     order = np.lexsort((piece, -np.bincount(piece)[piece], labels))
     largest = piece[order[np.unique(labels[order], return_index=True)[1]]]
     return np.where(np.isin(piece, largest), labels, 0)
+
+
+def describe(settings: NcutNodes, _: str) -> str:
+    return f"a normalised cut of each layer's neighbour graph at r ≥ {settings.threshold:g} [@craddock2012]"
+
+
+METHOD = NodeFinder(describe, ncut_nodes)

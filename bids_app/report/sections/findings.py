@@ -4,22 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from bids_app.catalog.measures import HEADLINES
 from bids_app.report.page import number
 from bids_app.store.results import StoredResult
 
-# The headline columns of the summary: a name, and how to read the value.
-HEADLINES = {
-    "mean_consistency": ("Consistency", "How alike a node's voxels are: 0 is unrelated, 1 the same signal."),
-    "next_consistency_change": (
-        "Next-window change",
-        "The share of consistency that nodes gain or lose one window later.",
-    ),
-    "stability": ("Stability", "How much of its shape a node keeps in the next layer: 1 is all of it."),
-    "turnover": ("Turnover", "How much a region's strongest links change between layers: 0 is not at all."),
-    "flexibility": ("Flexibility", "The share of steps in which a region switches template module."),
-    "community_flexibility": ("Community flexibility", "The share of steps in which a region switches community."),
-    "n_graphlets": ("Graphlets", "How many small connected patterns the thresholded network has."),
-}
 SMALL_P = 0.05 + 1e-9  # 1 / 20 counts, however it was rounded
 CAUTION = (
     "Windows are short, so these measures show change even in a brain that never changes. Surrogates are "
@@ -33,7 +21,7 @@ def findings(result: StoredResult) -> Iterator[dict[str, str]]:
         return
     summary = result.table("summary").iloc[0]
     nulls = result.table("nulls").set_index("measure") if result.has("nulls.tsv") else None
-    for column, (name, meaning) in HEADLINES.items():
+    for column, (name, meaning, _) in HEADLINES.items():
         if column in summary:
             text = f"{name} {number(summary[column])}"
             if math.isnan(summary[column]):

@@ -19,7 +19,7 @@ from bids_app.base.runtime import SINGLE_THREADED
 
 class _Worker:
     def __init__(self) -> None:
-        start = f"import sys; sys.path[:] = {sys.path!r}; from bids_app.workflow.execution.worker import serve; serve({os.getpid()})"
+        start = f"import sys; sys.path[:] = {sys.path!r}; from {__package__}.worker import serve; serve({os.getpid()})"
         self.process: Any = subprocess.Popen(
             [sys.executable, "-c", start],
             stdin=subprocess.PIPE,

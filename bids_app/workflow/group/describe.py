@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bids_app.base.arrays import mean, ratio
+from bids_app.catalog.measures import MEASURES
 from bids_app.catalog.schema import COLUMNS, TABLES
 from bids_app.formats.images import Volume, read_volume
 from bids_app.stats import descriptives
@@ -17,7 +18,7 @@ from bids_app.store.storage import sidecar
 from bids_app.store.writer import Staging
 from bids_app.workflow.group.stack import Stack
 
-_REGIONAL = ("size", "degree", "static_consistency", "spatiotemporal_consistency", "turnover")
+_REGIONAL = [column for measure in MEASURES.values() for column in measure.correlated]
 _BINS = ["subset", "bin", "bin_low", "bin_high"]
 _MEDIAN_STEPS = 10_000  # per unit of consistency, so that a median needs no memory for each node
 
@@ -96,9 +97,10 @@ class Describer:
         if len(chosen) > 1:
             table = descriptives.regional_correlations(chosen, self.motion)
             self.write("correlations", table, "Correlations among regional measures, and of each with head motion.")
-        if {"spatiotemporal_consistency", "turnover"} <= chosen.keys():
-            about = "Regions at both ends of the first principal component of spatiotemporal consistency and turnover."
-            self.write("extremes", descriptives.extreme_regions(means), about)
+        for pair in filter(None, (measure.extremes for measure in MEASURES.values())):
+            if {*pair} <= chosen.keys():
+                about = f"Regions at both ends of the first principal component of {' and '.join(pair)}."
+                self.write("extremes", descriptives.extreme_regions(means, *pair), about)
 
     def _stability_map(self) -> None:
         stack = self.stacks["layers"]

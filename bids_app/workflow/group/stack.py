@@ -17,7 +17,6 @@ from bids_app.store.results import StoredResult
 from bids_app.store.storage import cell, read_tsv
 
 _PIECE_BYTES = 2**23
-_ABSENT_IS_ZERO = {("motifs", "count"), ("motiftotals", "count"), ("histograms", "count")}
 RowFilter = Callable[[pd.DataFrame], pd.DataFrame]
 
 
@@ -110,7 +109,7 @@ class Stack:
             for name in columns:
                 values[name][where] = block[name]
         for name in columns:
-            if (self.name, name) in _ABSENT_IS_ZERO and len(found):
+            if name == TABLES[self.name].absent_is_zero and len(found):
                 values[name][np.isnan(values[name]) & self._could_have(found)] = 0
         return found, values
 

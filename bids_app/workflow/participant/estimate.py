@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bids_app.base.errors import blame
+from bids_app.catalog.measures import measures_of
 from bids_app.formats.images import Grid
 from bids_app.inputs.runs.loading import load_atlas, load_mask, open_run
 from bids_app.inputs.runs.region_series import RegionSeries, join_atlas
@@ -68,6 +69,6 @@ def estimate(task: Task) -> Estimate:
 
 
 def _layer_bytes(settings: NetworkSpec, rows: int, nodes: int, length: int) -> int:
-    changing = settings.nodes.method != "atlas"
+    changing = not settings.nodes.is_static
     tables, shapes = nodes * 600, changing * (rows * 8 + nodes * length * 8)
-    return tables + shapes + bool(settings.measures.communities) * nodes**2 * 5
+    return tables + shapes + sum(measure.bytes_per_pair for _, measure, _ in measures_of(settings)) * nodes**2

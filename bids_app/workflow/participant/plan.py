@@ -18,6 +18,7 @@ from bids_app.base.errors import (
 )
 from bids_app.base.text import require_file
 from bids_app.base.version import FORMAT_VERSION
+from bids_app.catalog.measures import module_source, why_images
 from bids_app.catalog.spec import Spec, atlas_of, same_settings, settings_of
 from bids_app.formats.names import join_entities
 from bids_app.inputs.atlases.atlas import read_parcellation
@@ -134,7 +135,7 @@ def _select(spec: Spec, source: Source, options: Options) -> list[tuple[str, lis
 
 
 def _applicable(spec: Spec, run: RunFiles) -> list[str]:
-    needs = {name: None if run.is_image else network.why_images() for name, network in spec.networks.items()}
+    needs = {name: None if run.is_image else why_images(network) for name, network in spec.networks.items()}
     names = [name for name, need in needs.items() if not need]
     for name, need in needs.items():
         if need and not (spec.networks[name].optional and names):
@@ -153,27 +154,28 @@ def _check_resources(spec: Spec) -> None:
         check_plugins(network)
         for path in _spec_files(spec, name):
             require_file(path)
-        atlas, flexibility = atlas_of(spec, name), network.measures.flexibility
+        atlas = atlas_of(spec, name)
+        measure, modules = module_source(network) or (None, None)
         if atlas and atlas.path and atlas not in parcellations:
             files = locate_path(atlas)
             parcellations[atlas] = read_parcellation(files.image, files.labels, [])
-        if flexibility and atlas in parcellations:
+        if modules and atlas in parcellations:
             found = parcellations[atlas]
-            find_modules(flexibility.modules, Space(found.regions(found.ids[:0], found.ids * 0.0)), found, [])
-        elif flexibility and flexibility.modules == "atlas" and not atlas:
+            find_modules(modules, Space(found.regions(found.ids[:0], found.ids * 0.0)), found, [])
+        elif modules == "atlas" and not atlas:
             raise UsageError(
-                f"networks.{name}.measures.flexibility takes its modules from the atlas, and there is none.",
-                "Give --atlas, or set flexibility.modules to a table or a template image.",
+                f"networks.{name}.measures.{measure} takes its modules from the atlas, and there is none.",
+                f"Give --atlas, or set {measure}.modules to a table or a template image.",
             )
 
 
 def _spec_files(spec: Spec, name: str) -> Iterator[Path]:
-    flexibility = spec.networks[name].measures.flexibility
+    _, modules = module_source(spec.networks[name]) or (None, None)
     if isinstance(spec.inputs.mask, Path):
         yield spec.inputs.mask
-    if flexibility and isinstance(flexibility.modules, Path):
-        yield flexibility.modules
-        if not is_table(flexibility.modules) and (table := table_beside(flexibility.modules)):
+    if isinstance(modules, Path):
+        yield modules
+        if not is_table(modules) and (table := table_beside(modules)):
             yield table
 
 

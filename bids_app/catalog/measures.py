@@ -1,0 +1,32 @@
+"""The measures' declarations, and what follows from them for a network."""
+
+from collections.abc import Iterator
+from importlib import import_module
+from typing import Any
+
+from bids_app.measures.declaration import Measure
+from bids_app.spec.measures import Measures
+from bids_app.spec.network import NetworkSpec
+
+MEASURES: dict[str, Measure] = {
+    name: import_module(f"bids_app.measures.{name}").MEASURE for name in Measures.model_fields
+}
+HEADLINES = {column: line for measure in MEASURES.values() for column, line in measure.headlines.items()}
+
+
+def measures_of(network: NetworkSpec) -> Iterator[tuple[str, Measure, Any]]:
+    """The name, the declaration and the settings of each measure that the network names."""
+    return ((name, MEASURES[name], settings) for name, settings in network.measures.chosen().items())
+
+
+def why_images(network: NetworkSpec) -> str | None:
+    """The setting that cannot work on region time series, if there is one."""
+    if not network.nodes.is_static:
+        return f"nodes.method: {network.nodes.method}"
+    return next((f"measures.{name}" for name, measure, _ in measures_of(network) if measure.needs_voxels), None)
+
+
+def module_source(network: NetworkSpec) -> tuple[str, Any] | None:
+    """The measure that needs home modules, and where they come from: `atlas` or a path."""
+    needing = ((name, own.needs_modules(settings)) for name, own, settings in measures_of(network) if own.needs_modules)
+    return next(needing, None)

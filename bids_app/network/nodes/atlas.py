@@ -1,0 +1,5 @@
+"""The regions as they are."""
+
+from bids_app.network.nodes.declaration import NodeFinder
+
+METHOD = NodeFinder(lambda _, regions: regions)
