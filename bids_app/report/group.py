@@ -8,10 +8,10 @@ import pandas as pd
 from bids_app.report.figures import plots
 from bids_app.report.methods import describe_test
 from bids_app.report.page import Block, Notes, Table, section, write_page
-from bids_app.report.sections.group_figures import GroupFigures
 from bids_app.report.sections.group_tests import blocks_of_test, outcome
+from bids_app.report.sections.network import group_blocks
 from bids_app.report.sections.parcellations import parcellation_blocks
-from bids_app.report.stored_group import StoredGroup
+from bids_app.report.stored_group import GroupNetwork, StoredGroup
 from bids_app.spec.group import GroupTest
 from bids_app.store.derivative import Derivative
 
@@ -27,7 +27,7 @@ def write_group_report(root: Path) -> Path:
         ]
         sections.append(section("Nodes side by side", parcellation_blocks(group)))
         sections += [
-            section(f"Network {name}", GroupFigures(group, name).blocks()) for name in group.record["Networks"]
+            section(f"Network {name}", group_blocks(GroupNetwork(group, name))) for name in group.record["Networks"]
         ]
     return write_page(root / "group.html", "Group", sections, group.spec, with_group=True)
 

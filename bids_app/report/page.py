@@ -2,7 +2,7 @@
 
 import math
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
@@ -66,6 +66,7 @@ class Section:
 
 
 Block = Figure | Table | Notes | Viewer | Section
+Blocks = Iterator[Block | None]
 
 
 def section(title: str, blocks: Iterable[Block | None], lead: str = "", is_open: bool = True) -> Section | None:

@@ -9,8 +9,9 @@ import pandas as pd
 from bids_app.report.figures import plots
 from bids_app.report.page import Block, Notes, Section, Table, section, write_page
 from bids_app.report.sections.findings import CAUTION, findings
+from bids_app.report.sections.network import run_blocks
 from bids_app.report.sections.quality import quality_blocks
-from bids_app.report.sections.run_figures import RunFigures
+from bids_app.report.stored_run import StoredRun
 from bids_app.store.derivative import Derivative
 from bids_app.store.results import StoredResult
 
@@ -75,4 +76,4 @@ def _run(results: list[StoredResult], layer_bytes: float) -> Iterator[Section | 
         names = f" ({', '.join(result.network for result in own)})" * (len(sharing) > 1)
         yield section(f"Quality{names}", quality_blocks(own))
     for result in results:
-        yield section(f"Network {result.network}", RunFigures(result, layer_bytes).blocks())
+        yield section(f"Network {result.network}", run_blocks(StoredRun(result, layer_bytes)))

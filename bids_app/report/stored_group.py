@@ -13,6 +13,7 @@ from bids_app.catalog.spec import Spec
 from bids_app.formats.names import stem_entities
 from bids_app.report.figures.brain import Montage, montage_of
 from bids_app.report.page import Figure, Table
+from bids_app.spec.network import NetworkSpec
 from bids_app.store.derivative import Derivative
 from bids_app.store.results import PROVENANCE
 from bids_app.store.storage import check_format, read_tsv
@@ -59,6 +60,26 @@ class StoredGroup:
         quality = example.quality() if example.exists else {}
         montage = montage_of(quality)
         return (montage, quality["regions"]) if montage else None
+
+
+@dataclass
+class GroupNetwork:
+    """The group's files of one network."""
+
+    group: StoredGroup
+    network: str
+
+    @cached_property
+    def files(self) -> StoredGroup:
+        return self.group.of(self.network)
+
+    @cached_property
+    def regions(self) -> pd.DataFrame:
+        return everyone(self.files.read("regionsmeans"))
+
+    @property
+    def settings(self) -> NetworkSpec:
+        return self.group.spec.networks[self.network]
 
 
 def by_group(means: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -1,0 +1,59 @@
+"""The figures of template flexibility."""
+
+import numpy as np
+import pandas as pd
+
+from bids_app.report.figures import plots
+from bids_app.report.figures.means import MOST_PANELS
+from bids_app.report.page import Blocks, Notes
+from bids_app.report.sections.measures import switching
+from bids_app.report.stored_group import GroupNetwork, everyone
+from bids_app.report.stored_run import StoredRun
+
+
+def run_blocks(run: StoredRun) -> Blocks:
+    yield Notes("Home modules", [f"From {run.result.record['ModuleTemplate']}."])
+    yield from switching.over_time(run, "flexibility", "template modules")
+    if run.layers["flexibility"].notna().any():
+        names = {"flexibility": "template modules", "community_flexibility": "communities"}
+        table = run.result.table("modules", ["module", *names]).set_index("module").rename(columns=names)
+        caption = "How often the regions of each home module switch."
+        yield run.figure("Flexibility by module", caption, plots.bars(table, "Flexibility", "Home module"), "modules")
+        matrix = plots.module_matrix(run.result.table("integration").query("condition == 'all'"), "integration")
+        caption = "How often regions of two modules are together, relative to within each; the diagonal is 1."
+        svg = plots.heatmap(matrix, "Integration", "Home module", "Home module")
+        yield run.figure("Integration", caption, svg, "integration")
+
+
+def group_blocks(own: GroupNetwork) -> Blocks:
+    yield Notes("Home modules", [f"From {own.group.record['Networks'][own.network]['ModuleTemplate']}."])
+    yield from switching.group_means(own, "flexibility")
+    caption = "Paired tests of flexibility, with Holm's correction."
+    yield own.files.table("Module against module", "modulecontrasts", caption)
+    yield from _integration(own)
+
+
+def _integration(own: GroupNetwork) -> Blocks:
+    pairs = everyone(own.files.read("allegiancemeans", ["group", "condition", "node_a", "node_b", "allegiance"]))
+    if "allegiance" in pairs:
+        order = own.regions["node"].iloc[np.argsort(pd.factorize(own.regions["home_module"])[0], kind="stable")]
+        matrix = plots.pair_matrix(pairs[pairs["condition"] == "all"], "allegiance", 1, order)
+        svg = plots.heatmap(matrix, "Allegiance", "Regions, by home module", "Regions, by home module")
+        caption = "The share of layers in which two regions are in one module. Blocks are modules that hold together."
+        yield own.files.figure("Allegiance", caption, svg, "allegiancemeans")
+    means = everyone(own.files.read("integrationmeans"))
+    if "integration" in means:
+        matrix = plots.module_matrix(means[means["condition"] == "all"], "integration")
+        caption = "Allegiance between two modules, relative to that within each; the diagonal is 1."
+        svg = plots.heatmap(matrix, "Integration", "Home module", "Home module")
+        yield own.files.figure("Integration", caption, svg, "integrationmeans")
+    contrasts = own.files.read("integrationcontrasts")
+    parts = list(contrasts.groupby(["condition_a", "condition_b"])) if len(contrasts) else []
+    for (first, second), rows in parts[:MOST_PANELS]:
+        svg = plots.heatmap(
+            plots.module_matrix(rows, "estimate"), "Difference", "Home module", "Home module", signed=True
+        )
+        caption = (
+            f"Red is more integrated in {first}. The table has the tests, the row sums and every pair of conditions."
+        )
+        yield own.files.figure(f"Integration, {first} − {second}", caption, svg, "integrationcontrasts")

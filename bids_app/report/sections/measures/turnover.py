@@ -1,0 +1,30 @@
+"""The figures of turnover."""
+
+from bids_app.report.figures import plots
+from bids_app.report.page import Blocks
+from bids_app.report.stored_group import GroupNetwork
+from bids_app.report.stored_run import StoredRun
+
+
+def run_blocks(run: StoredRun) -> Blocks:
+    if "turnover" in run.layers and run.layers["turnover"].notna().any():
+        svg = plots.lines({"": (run.layers["layer"], run.layers["turnover"], None)}, "Layer", "Turnover")
+        caption = "How much the regions' strongest links differ from the layer before. Check peaks against head motion."
+        yield run.figure("Turnover over time", caption, svg, "layers")
+
+
+def group_blocks(own: GroupNetwork) -> Blocks:
+    extremes = own.files.read("extremes")
+    if len(extremes):
+        plot = plots.axes("Spatiotemporal consistency", "Turnover")
+        plot.scatter(own.regions["spatiotemporal_consistency"], own.regions["turnover"], 10, "#BBBBBB")
+        colours = {"steady": plots.colour(0), "changing": plots.colour(5)}
+        plot.scatter(extremes["spatiotemporal_consistency"], extremes["turnover"], 18, extremes["end"].map(colours))
+        for row in extremes.itertuples():
+            plot.annotate(
+                row.node, (row.spatiotemporal_consistency, row.turnover), (3, 2), textcoords="offset points", size=7
+            )
+        plots.legend(plot, colours)
+        caption = "Each dot is a region. The two ends of the first principal component are coloured and numbered."
+        yield own.files.figure("Consistency against turnover", caption, plots.svg(plot), "regionsmeans")
+    yield own.files.table("The extreme regions", "extremes")

@@ -1,0 +1,77 @@
+"""All that a page shows of one network."""
+
+from bids_app.catalog.measures import HEADLINES, MEASURES
+from bids_app.report.figures import brain
+from bids_app.report.figures.flow import flow_diagram
+from bids_app.report.figures.means import title_of
+from bids_app.report.figures.viewer import make_viewer, track_colours
+from bids_app.report.page import Blocks, Notes, Table
+from bids_app.report.sections import measures, sweep
+from bids_app.report.sections.findings import CAUTION, SMALL_P
+from bids_app.report.sections.states import state_blocks
+from bids_app.report.stored_group import GroupNetwork
+from bids_app.report.stored_run import StoredRun
+
+
+def run_blocks(run: StoredRun) -> Blocks:
+    if run.nodes.empty:
+        yield Notes("No nodes", ["No layer has a node, so there is nothing to draw."], "warning")
+        return
+    yield from _shape(run)
+    for name in run.result.settings.measures.chosen():
+        yield from measures.blocks(name, "run_blocks", run)
+    yield from sweep.run_blocks(run)
+    if run.result.has("nulls.tsv"):
+        yield Table("Every measure beside its surrogates", run.result.table("nulls"), run.result.path("nulls.tsv"))
+
+
+def _shape(run: StoredRun) -> Blocks:
+    settings, links = run.result.settings, run.result.table("interlayer")
+    is_fixed = settings.nodes.fixed_shape
+    colours = run.nodes["node"].to_numpy() if is_fixed else track_colours(run.nodes, links)
+    yield make_viewer(run.result, run.nodes, colours, run.montage, run.quality, run.layer_bytes)
+    if not is_fixed and (svg := flow_diagram(run.nodes, links, colours, settings.edges.interlayer == "jaccard")):
+        caption = (
+            "The nodes around the first layer's largest, then those that take most of their voxels, in the "
+            "viewer's colours. A ribbon is as wide as the voxels that two nodes share: forks are splits, and "
+            "joins merges."
+        )
+        yield run.figure("Nodes splitting and merging", caption, svg, "interlayer", wide=True)
+
+
+def group_blocks(own: GroupNetwork) -> Blocks:
+    yield from _noise(own)
+    yield from _maps(own)
+    for name in own.settings.measures.chosen():
+        yield from measures.blocks(name, "group_blocks", own)
+    yield own.files.table("Correlations of regional measures", "correlations", "The p values are not corrected.")
+    yield from sweep.group_blocks(own)
+    yield from state_blocks(own)
+
+
+def _noise(own: GroupNetwork) -> Blocks:
+    nulls = own.files.read("nulls")
+    if nulls.empty:
+        means = own.files.read("summarymeans")
+        if len(means):
+            shown = means[["group", "n", *(column for column in HEADLINES if column in means)]]
+            yield Table("Mean results", shown, own.files.path("summarymeans"), "This network has no surrogates.")
+        return
+    nulls = nulls.assign(lower=nulls["p_lower"] <= SMALL_P, higher=nulls["p_upper"] <= SMALL_P)
+    table = nulls.groupby("measure", sort=False).agg(
+        runs=("observed", "count"),
+        observed=("observed", "mean"),
+        null_mean=("null_mean", "mean"),
+        **{f"runs {side} than noise": (side, "sum") for side in ("lower", "higher")},
+    )
+    caption = f"Means over runs, and how many have p ≤ 0.05; chance gives one in 20 on each side. {CAUTION}"
+    yield Table("Change or noise?", table.reset_index(), own.files.path("nulls"), caption)
+
+
+def _maps(own: GroupNetwork) -> Blocks:
+    anatomy = own.group.anatomy(own.network)
+    for column in (column for measure in MEASURES.values() for column in measure.mapped):
+        if anatomy and column in own.regions and own.regions[column].nunique() > 1:
+            svg = brain.region_map(*anatomy, own.regions.set_index("node")[column], title_of(column))
+            caption = "Each region's mean over people; bright is high."
+            yield own.files.figure(f"{title_of(column)} by region", caption, svg, "regionsmeans")

@@ -1,0 +1,36 @@
+"""One network of one run, as its report reads it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from bids_app.base.arrays import Array
+from bids_app.report.figures import brain
+from bids_app.report.page import Figure
+from bids_app.store.results import StoredResult
+
+
+@dataclass
+class StoredRun:
+    result: StoredResult
+    layer_bytes: float  # what the viewer may take for each layer
+
+    @cached_property
+    def nodes(self) -> pd.DataFrame:
+        return self.result.table("nodes")
+
+    @cached_property
+    def layers(self) -> pd.DataFrame:
+        return self.result.table("layers")
+
+    @cached_property
+    def quality(self) -> dict[str, Array]:
+        return self.result.quality()
+
+    @cached_property
+    def montage(self) -> brain.Montage | None:
+        return brain.montage_of(self.quality)
+
+    def figure(self, title: str, caption: str, svg: str, table: str, wide: bool = False) -> Figure:
+        return Figure(title, caption, svg, self.result.path(table if "." in table else f"{table}.tsv"), wide)
