@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from bids_app.spec.base import Integer, Label, Model, Number, Text, Texts, exactly_one
+from bids_app.spec.states import States
 
 
 class Contrast(Model):
@@ -67,15 +68,6 @@ class GroupTest(Model):
     @property
     def column(self) -> str:
         return self.measure.partition(".")[2]
-
-
-class States(Model):
-    """Recurring connectivity patterns, by k-means on the layers of all runs."""
-
-    network: Label
-    """A network with `atlas` nodes."""
-    k: Integer = Field(4, ge=2, le=100)
-    """The number of states."""
 
 
 class Inclusion(Model):
