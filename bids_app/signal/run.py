@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bids_app.base.arrays import Array, row_blocks
+from bids_app.signal.upstream import Upstream
 
 # Larger runs are held in single precision. Sums and products are always in double.
 DOUBLE_PRECISION_VALUES = 2**27
@@ -24,6 +25,7 @@ class Timeline:
     n_dummy: int = 0
     fd: Array | None = None
     events: tuple[Event, ...] | None = None
+    upstream: Upstream | None = None  # None for input that was only preprocessed
 
     @property
     def n_volumes(self) -> int:

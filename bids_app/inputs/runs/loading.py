@@ -8,18 +8,15 @@ import numpy as np
 
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, MissingInputError
-from bids_app.base.text import read_json
 from bids_app.catalog.spec import Spec
-from bids_app.formats.images import Grid, Image, Volume, count_volumes, open_image, read_volume
+from bids_app.formats.images import Grid, Image, Volume, count_volumes, header_tr, open_image, read_volume
 from bids_app.inputs.atlases.atlas import Parcellation, read_parcellation
 from bids_app.inputs.atlases.atlas_files import AtlasFiles, check_space
 from bids_app.inputs.bids.discovery import RunFiles
-from bids_app.inputs.runs.confounds import Confounds
-from bids_app.inputs.runs.events import EVENT_COLUMNS, parse_events
 from bids_app.inputs.runs.prepare import Prepared, prepare_image, prepare_table
 from bids_app.inputs.runs.region_series import RegionSeries, read_region_series
-from bids_app.inputs.runs.timing import Timing, make_timing, repetition_time
-from bids_app.inputs.tables import read_table
+from bids_app.inputs.runs.time_axis import read_metadata, read_timing
+from bids_app.inputs.runs.timing import Timing
 
 GRAY_MATTER_PROBABILITY = 0.5
 
@@ -37,41 +34,12 @@ class OpenRun:
 
 def open_run(files: RunFiles, spec: Spec) -> OpenRun:
     warnings: list[str] = []
-    metadata = {key: value for path in files.sidecars for key, value in read_json(path).items()}
     data = open_image(files.source.path) if files.is_image else read_region_series(files.source.path, warnings)
-    n_stored = data.values.shape[1] if isinstance(data, RegionSeries) else count_volumes(data)
-    tr = repetition_time(metadata, data if files.is_image else None, warnings)
-    confounds = Confounds.read(files.confounds, warnings) if files.confounds else None
-    events = parse_events(read_table(files.events, warnings, EVENT_COLUMNS), warnings) if files.events else None
-    settings = spec.denoise
-    is_denoised = files.source.entities.get("desc", "").startswith(("denoise", "residual")) or files.outliers
-    if is_denoised and "auto" in settings.confounds:
-        # Regressing unfiltered confounds out of filtered data would put noise back in.
-        warnings.append("The run is already denoised, so confounds: auto took nothing.")
-        settings = settings.model_copy(
-            update={"confounds": tuple(name for name in settings.confounds if name != "auto")}
-        )
-    timing = make_timing(
-        n_stored, tr, settings, confounds, events, _outliers(files, data, metadata, warnings), warnings
-    )
-    return OpenRun(files, data, timing, metadata, warnings)
-
-
-def _outliers(
-    files: RunFiles, data: Image | RegionSeries, metadata: dict[str, Any], warnings: list[str]
-) -> Array | None:
-    if files.outliers:
-        table = read_table(files.outliers, warnings)
-        return np.any([table.integers(column) for column in range(len(table.header))], axis=0)
-    if metadata.get("NumberOfVolumesDiscardedByMotionScrubbing"):
-        raise DataError(
-            "Volumes were cut out of the run with no record of which, so its time axis is unknown.",
-            "Extract the series again without scrubbing, and use denoise.censor.",
-        )
-    if isinstance(data, RegionSeries) and (empty := np.isnan(data.values).all(axis=0)).any():
-        warnings.append(f"{empty.sum()} rows are n/a in every region, and count as censored volumes.")
-        return np.asarray(empty)
-    return None
+    if isinstance(data, RegionSeries):
+        timing = read_timing(files, spec.denoise, data.values.shape[1], None, data.values, warnings)
+    else:
+        timing = read_timing(files, spec.denoise, count_volumes(data), header_tr(data), None, warnings)
+    return OpenRun(files, data, timing, read_metadata(files), warnings)
 
 
 def load_atlas(run: OpenRun, files: AtlasFiles | None, warnings: list[str]) -> Parcellation | None:
@@ -117,4 +85,10 @@ def load_run(run: OpenRun, atlas_files: AtlasFiles | None, spec: Spec, group_mas
     mask, sources = load_mask(run, spec, atlas is not None, group_mask)
     prepared = prepare_image(run.data, mask, atlas, run.timing, spec, warnings)
     prepared.quality["Masks"] = [path.name for path in sources]
+    prepared.quality["MaskKind"] = _mask_kind(run.files, sources, group_mask)
     return prepared
+
+
+def _mask_kind(files: RunFiles, sources: list[Path], group_mask: Path | None) -> str:
+    kinds = {files.mask: "brain", group_mask: "group", files.gray: "gray"}
+    return kinds.get(sources[-1], "file") if sources else "none"

@@ -15,6 +15,8 @@ from bids_app.spec.inputs import Denoise
 
 _LONGEST_TR = 60  # seconds; more is surely milliseconds
 
+HeaderTR = tuple[float, bool]  # seconds, and whether the header gave the unit
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -25,13 +27,17 @@ class Timing:
 
 
 def repetition_time(metadata: Mapping[str, Any], image: Image | None, warnings: list[str]) -> float:
-    in_header, has_unit = header_tr(image) if image else (0.0, False)
+    return stated_tr(metadata, header_tr(image) if image else None, warnings)
+
+
+def stated_tr(metadata: Mapping[str, Any], header: HeaderTR | None, warnings: list[str]) -> float:
+    in_header, has_unit = header or (0.0, False)
     stated, rate = metadata.get("RepetitionTime"), metadata.get("SamplingFrequency")
     if stated is None and isinstance(rate, int | float) and rate > 0:
         stated = 1 / rate
     if stated is None:
         if not 0 < in_header <= _LONGEST_TR:
-            found = f"the header's, {in_header:g} s, cannot be right" if image else "a table has no header"
+            found = f"the header's, {in_header:g} s, cannot be right" if header else "a table has no header"
             raise DataError(f"No sidecar gives RepetitionTime, and {found}.", "Add it, in seconds, to a JSON sidecar.")
         if not has_unit:
             warnings.append(
@@ -40,7 +46,7 @@ def repetition_time(metadata: Mapping[str, Any], image: Image | None, warnings: 
         return in_header
     if isinstance(stated, bool) or not isinstance(stated, int | float) or not 0 < stated <= _LONGEST_TR:
         raise DataError(f"RepetitionTime is {stated!r:.40}.", "Give it as a number of seconds in the JSON sidecar.")
-    if image and not np.isclose(stated, in_header, rtol=1e-3):
+    if header and not np.isclose(stated, in_header, rtol=1e-3):
         warnings.append(
             f"The header gives a TR of {in_header:g} s and the sidecar {stated:g} s; the sidecar's was used."
         )
