@@ -49,7 +49,8 @@ class Analyser:
         network, context = self._network(name, settings, self.series, "run", self.threads)
         result = run_measures(network, context)
         windows = [layer.window for layer in network.layers]
-        result.warnings[:0] = window_warnings(windows, self.timeline, settings.windows, self.spec.denoise.band[0])
+        result.warnings[:0] = window_warnings(windows, self.timeline, settings, self.spec.denoise.band[0])
+        result.warnings += network.edge_warnings(self.timeline.tr)
         if empty := sum(not len(layer.nodes) and not layer.window.is_gap for layer in network.layers):
             result.warnings.append(f"{empty} layers have no node of at least {settings.nodes.min_size} voxels.")
         tables = make_tables(network, self.timeline, result)
@@ -92,8 +93,8 @@ class Analyser:
         if settings.nodes.method == "filtered":
             other = self.spec.networks[settings.nodes.match].model_copy(update={"windows": settings.windows})
             match = self._network(settings.nodes.match, other, series, copy, threads)[0]
-        windows = make_windows(self.timeline, settings.windows)
-        network = build(series, space, windows, settings, seed / "nodes", match, threads)
+        windows = make_windows(self.timeline, settings)
+        network = build(series, space, windows, settings, seed / "nodes", match, threads, self.timeline.retained)
         return network, Context(series, self.timeline, seed, self.find_modules(settings, space), threads=threads)
 
     def _space(self, settings: NetworkSpec) -> Space:

@@ -16,6 +16,7 @@ from bids_app.network.model import Layer, Network
 from bids_app.network.series import consistency_from_sums, node_sums, unit_window, varying_rows
 from bids_app.network.space import Regions
 from bids_app.spec.measures import Consistency
+from bids_app.spec.network import CORRELATED_VOLUMES
 
 # Single sizes up to about ten voxels, then ten bins for each factor of ten.
 SIZE_EDGES = np.unique(np.round(10 ** (np.arange(71) / 10))) - 0.5
@@ -90,6 +91,8 @@ def weighted_by_layer(network: Network, consistency: Array) -> Array:
 def layer_consistency(layer: Layer, series: Array) -> Array:
     if layer.window.is_gap:
         return np.empty(0)
+    if len(layer.window.volumes) < CORRELATED_VOLUMES:
+        return np.full(len(layer.nodes), np.nan)
     sums = node_sums(unit_window(series, layer.window.volumes), layer.members, len(layer.nodes))
     return consistency_from_sums(sums, layer.sizes)
 

@@ -60,7 +60,8 @@ def _strongest(weights: Array, count: int) -> Array:
 def _whole_run_degree(network: Network, settings: Turnover, context: Context) -> Array:
     retained = context.timeline.retained
     plain = network.settings.model_copy(update={"edges": network.settings.edges.model_copy(update={"taper": None})})
-    whole = build(context.series, network.space, [Window(0, len(retained), retained)], plain, context.seed)
+    windows = [Window(0, len(retained), retained)]
+    whole = build(context.series, network.space, windows, plain, context.seed, retained=retained)
     ends = intralayer_edges(whole.weights(0), Threshold(density=settings.degree_density))
     return whole.by_region(np.bincount(ends.ravel(), minlength=whole.offsets[-1]).astype(float))[0]
 

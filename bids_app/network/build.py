@@ -10,6 +10,8 @@ from bids_app.base.arrays import Array, row_blocks
 from bids_app.base.errors import DataError
 from bids_app.base.seeds import Seed
 from bids_app.base.threads import thread_map
+from bids_app.network.edges.intralayer import has_weights
+from bids_app.network.edges.windowless import WholeRun
 from bids_app.network.model import Layer, Network
 from bids_app.network.nodes.declaration import node_finder
 from bids_app.network.nodes.voxels import Voxels
@@ -17,7 +19,7 @@ from bids_app.network.series import node_sums, unit_window, varying_rows
 from bids_app.network.space import Space, default_count, restrict
 from bids_app.signal.run import columns
 from bids_app.signal.windows import Window
-from bids_app.spec.network import NetworkSpec
+from bids_app.spec.network import Edges, NetworkSpec
 
 
 def build(
@@ -28,8 +30,12 @@ def build(
     seed: Seed,
     match: Network | None = None,
     threads: int = 1,
+    retained: Array | None = None,
 ) -> Network:
-    """One layer for each window. `match` is the network that `filtered` nodes are matched to."""
+    """One layer for each window. `match` is the network that `filtered` nodes are matched to.
+
+    Edges without windows need `retained`, the run's retained volumes.
+    """
     regions = space.regions
     labels = np.append(regions.ids, 0)[regions.of_row] if regions else np.zeros(len(series), np.int64)
     min_size = settings.nodes.min_size if space.has_voxels else 1
@@ -40,8 +46,7 @@ def build(
         whole = _make_layer(series, Window(0, series.shape[1], np.arange(series.shape[1])), labels, min_size)
 
         def make(_: int, window: Window) -> Layer:
-            varies = varying_rows(series, window.volumes)
-            if varies.all():
+            if settings.edges.is_windowless or (varies := varying_rows(series, window.volumes)).all():
                 return replace(whole, window=window, timeseries=whole.timeseries[columns(window.volumes)])
             return _make_layer(series, window, labels * varies, min_size)
 
@@ -62,7 +67,26 @@ def build(
         window = windows[index]
         return replace(empty, window=window) if window.is_gap else make(index, window)
 
-    return Network(list(thread_map(layer, range(len(windows)), threads)), space, settings)
+    layers = list(thread_map(layer, range(len(windows)), threads))
+    if settings.edges.is_windowless:
+        assert retained is not None
+        layers = _with_whole_runs(layers, empty, series, retained, settings.edges)
+    return Network(layers, space, settings)
+
+
+def _with_whole_runs(layers: list[Layer], empty: Layer, series: Array, retained: Array, edges: Edges) -> list[Layer]:
+    """Give each layer its nodes' series over the whole run. A layer in which no volume has a value becomes a gap."""
+    runs: dict[int, WholeRun] = {}
+    finished = []
+    for layer in layers:
+        if id(layer.members) not in runs:
+            means = _make_layer(series, Window(0, len(retained), retained), layer.members, 1).timeseries
+            runs[id(layer.members)] = WholeRun(means, retained)
+        if layer.window.is_gap or has_weights(layer.window, edges, runs[id(layer.members)]):
+            finished.append(replace(layer, run=runs[id(layer.members)]))
+        else:
+            finished.append(replace(empty, window=replace(layer.window, volumes=retained[:0])))
+    return finished
 
 
 def _voxels(

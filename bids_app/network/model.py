@@ -9,6 +9,7 @@ import numpy as np
 from bids_app.base.arrays import Array, join
 from bids_app.network.edges.interlayer import Overlaps, overlaps
 from bids_app.network.edges.intralayer import EDGE_METHODS, intralayer_weights
+from bids_app.network.edges.windowless import WholeRun
 from bids_app.network.space import Space
 from bids_app.signal.windows import Window
 from bids_app.spec.network import NetworkSpec
@@ -24,6 +25,7 @@ class Layer:
     sizes: Array
     timeseries: Array  # volumes × nodes
     n_dropped: int = 0
+    run: WholeRun | None = None  # for edges without windows
 
     def spread(self, values: Array, outside: float) -> Array:
         """One value for each node as one value for each series."""
@@ -50,11 +52,16 @@ class Network:
         if index in self._weights:
             return self._weights[index]
         layer = self.layers[index]
-        weights = intralayer_weights(layer.timeseries, layer.window, self.settings.edges)
+        weights = intralayer_weights(layer.timeseries, layer.window, self.settings.edges, layer.run)
         is_slow = not EDGE_METHODS[self.settings.edges.intralayer].is_quick
         if is_slow and weights.nbytes * (len(self._weights) + 1) <= _KEPT_WEIGHT_BYTES:
             self._weights[index] = weights
         return weights
+
+    def edge_warnings(self, tr: float) -> list[str]:
+        caution = EDGE_METHODS[self.settings.edges.intralayer].caution
+        run = next((layer.run for layer in self.layers if len(layer.nodes)), None)
+        return [warning] if caution and run and (warning := caution(run, tr)) else []
 
     @cached_property
     def links(self) -> dict[int, Overlaps]:

@@ -7,14 +7,13 @@ import numpy as np
 
 from bids_app.base import limits
 from bids_app.base.arrays import Array
-from bids_app.base.errors import DataError, MissingInputError, suggest
+from bids_app.base.errors import DataError, MissingInputError, counted, suggest
 from bids_app.signal.run import Timeline
 from bids_app.spec.base import seconds, volumes
-from bids_app.spec.network import Windows
+from bids_app.spec.network import NetworkSpec, Windows
 
 MIN_RETAINED_PERCENT = 70
 MIN_CONDITION_PERCENT = 80
-MIN_VOLUMES = 3
 
 
 @dataclass(frozen=True)
@@ -26,17 +25,20 @@ class Window:
 
     @property
     def is_gap(self) -> bool:
-        return len(self.volumes) < MIN_VOLUMES or 100 * len(self.volumes) < MIN_RETAINED_PERCENT * self.length
+        return not len(self.volumes) or 100 * len(self.volumes) < MIN_RETAINED_PERCENT * self.length
 
 
-def make_windows(timeline: Timeline, settings: Windows) -> list[Window]:
+def make_windows(timeline: Timeline, network: NetworkSpec) -> list[Window]:
     """The run's windows, gaps included. Refuses a run that has none to analyse."""
+    settings, shortest = network.windows, network.shortest_window
     lag = seconds(settings.lag, timeline.tr)
     if settings.events:
-        spans = _event_spans(timeline, settings, lag)
+        spans = _event_spans(timeline, settings, lag, shortest)
     else:
         covered = _covered_volumes(timeline, lag)
-        bounds = _checked_bounds(timeline, settings) if settings.bounds else _sliding_bounds(timeline, settings)
+        bounds = (
+            _checked_bounds(timeline, settings) if settings.bounds else _sliding_bounds(timeline, settings, shortest)
+        )
         spans = [(first, stop, _condition(covered, first, stop)) for first, stop in bounds]
     windows = [
         Window(first, stop - first, first + np.flatnonzero(timeline.kept[first:stop]), condition)
@@ -51,15 +53,17 @@ def make_windows(timeline: Timeline, settings: Windows) -> list[Window]:
     return windows
 
 
-def window_warnings(windows: list[Window], timeline: Timeline, settings: Windows, high_pass: float | None) -> list[str]:
-    warnings = []
+def window_warnings(
+    windows: list[Window], timeline: Timeline, network: NetworkSpec, high_pass: float | None
+) -> list[str]:
+    settings, warnings = network.windows, []
     gaps = sum(window.is_gap for window in windows)
     if gaps:
         warnings.append(f"{gaps} of {len(windows)} windows keep too few volumes and are gaps, with no nodes.")
     if len(windows) - gaps == 1:
         warnings.append("The run gives one window only, so every measure across layers is n/a.")
     shortest = min(window.length for window in windows) * timeline.tr
-    if high_pass and shortest < 1 / high_pass:
+    if high_pass and not network.edges.is_windowless and shortest < 1 / high_pass:
         warnings.append(
             f"A window of {shortest:g} s is shorter than 1 / (high-pass frequency) = {1 / high_pass:g} s, "
             "so slow waves can look like changing connectivity."
@@ -74,19 +78,19 @@ def window_warnings(windows: list[Window], timeline: Timeline, settings: Windows
     return warnings
 
 
-def _length(timeline: Timeline, time: int | str) -> int:
+def _length(timeline: Timeline, time: int | str, shortest: int) -> int:
     length = volumes(time, timeline.tr)
-    if length < MIN_VOLUMES:
+    if length < shortest:
         raise DataError(
             f"A window of {time} is {length} volumes at a TR of {timeline.tr:g} s.",
-            f"Make windows at least {MIN_VOLUMES} volumes long.",
+            f"Make windows at least {counted(shortest, 'volume')} long.",
         )
     return length
 
 
-def _sliding_bounds(timeline: Timeline, settings: Windows) -> list[tuple[int, int]]:
+def _sliding_bounds(timeline: Timeline, settings: Windows, shortest: int) -> list[tuple[int, int]]:
     assert settings.length
-    length = _length(timeline, settings.length)
+    length = _length(timeline, settings.length, shortest)
     step = max(1, volumes(settings.step, timeline.tr)) if settings.step else length
     starts = range(timeline.n_dummy, timeline.n_volumes - length + 1, step)
     if not starts:
@@ -120,7 +124,7 @@ def _volume_at(time: float, tr: float) -> int:
     return math.ceil(time / tr - 1e-6)
 
 
-def _event_spans(timeline: Timeline, settings: Windows, lag: float) -> list[tuple[int, int, str | None]]:
+def _event_spans(timeline: Timeline, settings: Windows, lag: float, shortest: int) -> list[tuple[int, int, str | None]]:
     assert settings.events
     if timeline.events is None:
         raise MissingInputError("windows.events needs an events table, and none was found.", "Give --raw-dir.")
@@ -132,12 +136,12 @@ def _event_spans(timeline: Timeline, settings: Windows, lag: float) -> list[tupl
     for onset, duration, condition in sorted(events, key=lambda event: (event.onset, event.condition)):
         first = _volume_at(onset + lag, timeline.tr)
         if settings.length:
-            stop = first + _length(timeline, settings.length)
+            stop = first + _length(timeline, settings.length, shortest)
         else:
             stop = first if math.isnan(duration) else _volume_at(onset + lag + duration, timeline.tr)
-        if stop - first < MIN_VOLUMES:
+        if stop - first < shortest:
             raise DataError(
-                f"The '{condition}' event at {onset:g} s has no duration that covers {MIN_VOLUMES} volumes.",
+                f"The '{condition}' event at {onset:g} s has no duration that covers {counted(shortest, 'volume')}.",
                 "Give windows.length beside windows.events.",
             )
         if first >= 0 and stop <= timeline.n_volumes:

@@ -8,19 +8,21 @@ from pydantic import Field, JsonValue, ValidationError, model_validator
 
 from bids_app.base import limits
 from bids_app.base.errors import suggest
-from bids_app.spec.base import Integer, Length, MethodModel, Model, Number, Offset, Step, Texts
+from bids_app.spec.base import Integer, MethodModel, Model, Number, Offset, Step, Texts
 from bids_app.spec.inputs import Atlas
 from bids_app.spec.measures import Measures
 from bids_app.spec.nodes import Nodes
 
+CORRELATED_VOLUMES = 3  # the fewest that a correlation is taken over
 Volume = Annotated[Integer, Field(ge=0, le=10**9)]
 
 
 class Windows(Model):
     """The stretch of time of each layer. Give `length`, `events` or `bounds`."""
 
-    length: Length | None = None
-    """In volumes, or seconds as `100s`. With `events`, it replaces their durations."""
+    length: Step | None = None
+    """In volumes, or seconds as `100s`. With `events`, it replaces their durations. At least 3 volumes; 1 with
+    atlas nodes and edges that have a value at each volume."""
     step: Step | None = None
     """From the start of one window to the next. Default: the length."""
     events: Texts | None = Field(None, min_length=1)
@@ -37,8 +39,8 @@ class Windows(Model):
         if self.step and (self.events or self.bounds):
             raise ValueError("step goes with sliding windows only, not with events or bounds.")
         for first, stop in self.bounds or ():
-            if stop - first < 3:
-                raise ValueError(f"A window needs at least 3 volumes; got bounds [{first}, {stop}].")
+            if stop <= first:
+                raise ValueError(f"A window must end after it starts; got bounds [{first}, {stop}].")
         if self.bounds and any(a[0] > b[0] for a, b in itertools.pairwise(self.bounds)):
             raise ValueError("Layers are consecutive in time, so list the bounds by their first volume.")
         return self
@@ -62,8 +64,11 @@ class Taper(MethodModel):
 class Edges(Model):
     """The weights inside and between layers."""
 
-    intralayer: Literal["pearson", "spearman", "partial", "distance", "plugin"] = "pearson"
-    """The similarity of two nodes' mean series."""
+    intralayer: Literal[
+        "pearson", "spearman", "partial", "distance", "phase", "cofluctuation", "derivative", "jackknife", "plugin"
+    ] = "pearson"
+    """The similarity of two nodes' mean series. Phase, cofluctuation, derivative and jackknife have a value at
+    each volume, and a layer holds their mean."""
     interlayer: Literal["jaccard", "overlap"] = "jaccard"
     """Shared voxels over the union of two nodes, or over the earlier node's size."""
     taper: Taper | None = None
@@ -73,7 +78,16 @@ class Edges(Model):
     options: dict[str, JsonValue] = {}
     """Keyword arguments for the plugin."""
     store: bool = True
-    """Whether weights are written to `relmat.h5`. If not, they are computed again on loading."""
+    """Whether weights are written to `relmat.h5`. If not, they are computed again on loading, as are all
+    edges that have a value at each volume."""
+
+    @property
+    def is_windowless(self) -> bool:
+        return self.intralayer in ("phase", "cofluctuation", "derivative", "jackknife")
+
+    @property
+    def stores_weights(self) -> bool:
+        return self.store and not self.is_windowless
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
@@ -120,8 +134,20 @@ class NetworkSpec(Model):
         combinations = math.prod(len(values) for values in self.sweep.values())
         if combinations > limits.SWEEP_COMBINATIONS:
             raise ValueError(f"sweep has {combinations:,} combinations; the limit is {limits.SWEEP_COMBINATIONS:,}.")
+        lengths = [self.windows.length, *(stop - first for first, stop in self.windows.bounds or ())]
+        if short := [length for length in lengths if isinstance(length, int) and length < self.shortest_window]:
+            raise ValueError(
+                f"A window needs at least {self.shortest_window} volumes; got {short[0]}. Shorter ones go with atlas "
+                "nodes, no consistency, and the edges phase, cofluctuation, derivative or jackknife."
+            )
         self.swept()
         return self
+
+    @property
+    def shortest_window(self) -> int:
+        """In volumes. Whatever correlates series inside a window needs a few."""
+        correlates = not (self.edges.is_windowless and self.nodes.is_static) or self.measures.consistency is not None
+        return CORRELATED_VOLUMES if correlates else 1
 
     def swept(self) -> list[tuple[dict[str, Any], "NetworkSpec"]]:
         """Each combination of the sweep, with the network that it gives."""

@@ -14,6 +14,7 @@ from bids_app.base.text import read_json
 from bids_app.catalog.spec import Spec
 from bids_app.formats.images import Grid, Volume, open_image, volume_blocks
 from bids_app.formats.names import stem_entities
+from bids_app.network.edges.windowless import WholeRun
 from bids_app.network.model import Layer, Network
 from bids_app.network.space import Space
 from bids_app.signal.windows import Window
@@ -102,6 +103,9 @@ class StoredResult:
         with open_hdf5(self.path("relmat.h5")) as file:
             groups = [file[str(index)] for index in range(len(file))]
             parts = [(group["nodes"][()], group["timeseries"][()], group["volumes"][()]) for group in groups]
+            links = [group.get("run") for group in groups]
+            runs = {link: WholeRun(link["series"][()], link["volumes"][()]) for link in set(links) - {None}}
+            wholes = iter([runs.get(link) for link in links])
         mask, labels = None, None
         if with_voxels and self.has("dseg.nii.gz"):
             mask = Volume(self.quality()["mask"], Grid.of(open_image(self.path("dseg.nii.gz"))))
@@ -125,9 +129,10 @@ class StoredResult:
                     np.bincount(members, minlength=len(nodes) + 1)[1:],
                     timeseries,
                     row.n_dropped,
+                    next(wholes),
                 )
             )
-        stored = self._weights if self.settings.edges.store else None
+        stored = self._weights if self.settings.edges.stores_weights else None
         return Network(layers, Space(None), self.settings, stored), mask
 
     def _weights(self, index: int) -> Array:

@@ -109,14 +109,21 @@ def write_result(
 def _write_layers(stage: Staging, network: Network) -> None:
     about = (
         "For layer k: /k/nodes (labels), /k/timeseries (volumes × nodes), /k/volumes (their numbers) and, "
-        "unless edges.store is false, /k/weights (nodes × nodes)."
+        "unless edges.store is false, /k/weights (nodes × nodes). Edges that have a value at each volume have no "
+        "weights, but /k/run/series and /k/run/volumes: the same for the whole run, shared by layers with equal nodes."
     )
+    runs: dict[object, Any] = {}
     with stage.file("relmat.h5", sidecar(about)) as stream, hdf5(stream) as file:
         for index, layer in enumerate(network.layers):
             group = file.create_group(str(index))
             timeseries = layer.timeseries.reshape(len(layer.window.volumes), len(layer.nodes))
             group.update(nodes=layer.nodes, timeseries=timeseries, volumes=layer.window.volumes)
-            if network.settings.edges.store:
+            if layer.run in runs:
+                group["run"] = runs[layer.run]  # a link, not a copy
+            elif layer.run:
+                runs[layer.run] = group.create_group("run")
+                runs[layer.run].update(series=layer.run.series, volumes=layer.run.volumes)
+            if network.settings.edges.stores_weights:
                 group["weights"] = network.weights(index).astype(np.float32)
 
 

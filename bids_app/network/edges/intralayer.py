@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bids_app.base.arrays import Array
+from bids_app.network.edges import windowless
+from bids_app.network.edges.windowless import WholeRun
 from bids_app.network.plugins import plugin_weights
 from bids_app.signal.windows import Window
 from bids_app.spec.network import Edges, Taper
@@ -15,16 +17,29 @@ from bids_app.spec.network import Edges, Taper
 class EdgeMethod:
     """What an edge method says about itself."""
 
-    weights: Callable[[Array, Window, Edges], Array]  # from volumes × nodes
+    # From the window's volumes × nodes, the window and the settings; without windows, from the whole run and its rows.
+    weights: Callable[[Array, Window, Edges], Array] | Callable[[WholeRun, Array], Array]
     plain_name: str  # in the methods text; {name} is a plugin's
     is_quick: bool = False  # quicker to compute again than to fetch from memory
+    valued: Callable[[WholeRun], Array] | None = None  # which retained volumes have a value, if not all
+    caution: Callable[[WholeRun, float], str | None] | None = None  # a warning, from the run and its TR
 
 
-def intralayer_weights(timeseries: Array, window: Window, settings: Edges) -> Array:
-    """The nodes × nodes matrix for series given as volumes × nodes."""
+def intralayer_weights(timeseries: Array, window: Window, settings: Edges, run: WholeRun | None = None) -> Array:
+    """The nodes × nodes matrix for series given as volumes × nodes. Edges without windows need `run`."""
     if timeseries.shape[1] < 2:
         return np.eye(timeseries.shape[1])
-    return EDGE_METHODS[settings.intralayer].weights(timeseries, window, settings)
+    weights: Callable[..., Array] = EDGE_METHODS[settings.intralayer].weights
+    if not settings.is_windowless:
+        return weights(timeseries, window, settings)
+    assert run
+    return weights(run, run.rows(window.volumes))
+
+
+def has_weights(window: Window, settings: Edges, run: WholeRun) -> bool:
+    """Whether any volume of the window has a value."""
+    valued = EDGE_METHODS[settings.intralayer].valued
+    return valued is None or bool(valued(run)[run.rows(window.volumes)].any())
 
 
 def _with_unit_diagonal(weights: Array) -> Array:
@@ -91,5 +106,22 @@ EDGE_METHODS = {
     "spearman": EdgeMethod(_spearman, "Spearman correlations"),
     "partial": EdgeMethod(_partial_correlation, "Ledoit–Wolf partial correlations"),
     "distance": EdgeMethod(_distance_correlation, "distance correlations"),
+    "phase": EdgeMethod(windowless.phase, "the mean phase synchrony", is_quick=True, caution=windowless.wide_band),
+    "cofluctuation": EdgeMethod(windowless.cofluctuation, "the mean products of whole-run z scores", is_quick=True),
+    "derivative": EdgeMethod(
+        windowless.derivative,
+        "the mean products of scaled first differences",
+        is_quick=True,
+        valued=lambda run: run.has_difference,
+    ),
+    "jackknife": EdgeMethod(
+        windowless.jackknife,
+        "the mean negated leave-one-volume-out correlations",
+        is_quick=True,
+        caution=lambda *_: (
+            "Jackknife weights lie close to minus the whole run's correlation, so the strongest links are the most "
+            "anticorrelated pairs. Read their change over time, not their size."
+        ),
+    ),
     "plugin": EdgeMethod(lambda series, _, settings: plugin_weights(series, settings), "the plugin {name}'s weights"),
 }

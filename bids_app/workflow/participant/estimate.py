@@ -55,12 +55,15 @@ def estimate(task: Task) -> Estimate:
                 grid_size = math.prod(grid.shape)
                 rows = grid_size if mask is None else int(np.count_nonzero(mask))
                 nodes = settings.nodes.n_rois or (len(atlas.ids) if atlas else default_count(rows))
-            windows = make_windows(timeline, settings.windows)
-            warnings += window_warnings(windows, timeline, settings.windows, spec.denoise.band[0])
+            windows = make_windows(timeline, settings)
+            warnings += window_warnings(windows, timeline, settings, spec.denoise.band[0])
             longest = max(window.length for window in windows)
             parts.append(f"{job.target.network}: {len(windows)} windows of {longest} volumes")
             data = rows * timeline.n_volumes * np.dtype(storage_type(rows * timeline.n_volumes)).itemsize
             network = len(windows) * _layer_bytes(settings, rows, nodes, longest)
+            if settings.edges.is_windowless:  # the whole run's series, terms and correlations, for each set of nodes
+                sets = 1 if settings.nodes.is_static else len(windows)
+                network += sets * nodes * (timeline.n_volumes * 32 + nodes * 8)
             again = bool(settings.surrogates) * data + bool(settings.surrogates or settings.sweep) * network
             spectrum = bool(settings.surrogates) * data * (rows * timeline.n_volumes <= KEPT_SPECTRUM_VALUES)
             fixed = max(fixed, data + spectrum + network + grid_size * 100)

@@ -36,7 +36,7 @@ def run_task(task: Task, threads: int) -> list[str]:
     with blame(task.files.source.path):
         run = open_run(task.files, task.spec)
         for job in task.jobs:  # refuse a run that is too short before reading it
-            make_windows(run.timing.timeline, task.spec.networks[job.target.network].windows)
+            make_windows(run.timing.timeline, task.spec.networks[job.target.network])
         warnings = []
         # The atlas decides which voxels are read, so networks that share one share the work.
         for atlas in dict.fromkeys(job.atlas for job in task.jobs):
