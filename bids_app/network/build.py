@@ -13,8 +13,8 @@ from bids_app.base.threads import thread_map
 from bids_app.network.edges.intralayer import has_weights
 from bids_app.network.edges.windowless import WholeRun
 from bids_app.network.model import Layer, Network
-from bids_app.network.nodes.declaration import node_finder
-from bids_app.network.nodes.voxels import Voxels
+from bids_app.network.nodes.declaration import Notes, node_finder
+from bids_app.network.nodes.voxels import Voxels, WindowedRun
 from bids_app.network.series import node_sums, unit_window, varying_rows
 from bids_app.network.space import Space, default_count, restrict
 from bids_app.signal.run import columns
@@ -41,8 +41,19 @@ def build(
     min_size = settings.nodes.min_size if space.has_voxels else 1
     empty = _make_layer(series, replace(windows[0], volumes=np.empty(0, int)), np.zeros_like(labels), 1)
     make: Callable[[int, Window], Layer]
-    cluster = node_finder(settings.nodes.method).find
-    if cluster is None:
+    finder, notes = node_finder(settings.nodes.method), Notes()
+    cluster = finder.find
+    if finder.find_together:
+        assert space.neighbors is not None
+        usable = [index for index, window in enumerate(windows) if not window.is_gap]
+        run = WindowedRun(series, [windows[index].volumes for index in usable], space.neighbors, labels, seed, threads)
+        together, notes = finder.find_together(run, settings.nodes)
+        labels_of = dict(zip(usable, together.T, strict=True))
+
+        def make(index: int, window: Window) -> Layer:
+            return _make_layer(series, window, labels_of[index] * varying_rows(series, window.volumes), min_size)
+
+    elif cluster is None:
         whole = _make_layer(series, Window(0, series.shape[1], np.arange(series.shape[1])), labels, min_size)
 
         def make(_: int, window: Window) -> Layer:
@@ -71,7 +82,7 @@ def build(
     if settings.edges.is_windowless:
         assert retained is not None
         layers = _with_whole_runs(layers, empty, series, retained, settings.edges)
-    return Network(layers, space, settings)
+    return Network(layers, space, settings, match=match, notes=notes)
 
 
 def _with_whole_runs(layers: list[Layer], empty: Layer, series: Array, retained: Array, edges: Edges) -> list[Layer]:

@@ -10,6 +10,7 @@ from bids_app.base.arrays import Array, join
 from bids_app.network.edges.interlayer import Overlaps, overlaps
 from bids_app.network.edges.intralayer import EDGE_METHODS, intralayer_weights
 from bids_app.network.edges.windowless import WholeRun
+from bids_app.network.nodes.declaration import Notes
 from bids_app.network.space import Space
 from bids_app.signal.windows import Window
 from bids_app.spec.network import NetworkSpec
@@ -43,6 +44,8 @@ class Network:
     space: Space
     settings: NetworkSpec
     stored_weights: Callable[[int], Array] | None = None
+    match: "Network | None" = None  # the network that `filtered` nodes were matched to
+    notes: Notes = field(default_factory=Notes)
     _weights: dict[int, Array] = field(default_factory=dict, init=False)
 
     def weights(self, index: int) -> Array:

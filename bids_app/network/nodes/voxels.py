@@ -1,4 +1,4 @@
-"""What a node method is given for one layer."""
+"""What a node method is given: one layer, or all of them together."""
 
 from dataclasses import dataclass
 
@@ -18,3 +18,15 @@ class Voxels:
     n_rois: int
     seed: Seed
     budget: int = 0  # for `filtered`: the voxels in the nodes of the matched layer
+
+
+@dataclass(frozen=True)
+class WindowedRun:
+    """Every voxel, and the windows that are no gaps."""
+
+    series: Array
+    windows: list[Array]  # the retained volumes of each
+    neighbors: Array
+    regions: Array
+    seed: Seed
+    threads: int = 1
