@@ -1,14 +1,11 @@
-"""Corrections across keys. A key without a p value does not count."""
+"""Corrections across keys, and across tests. A key without a p value does not count."""
 
 import numpy as np
 
 from bids_app.base.arrays import Array
 from bids_app.base.seeds import Seed
-from bids_app.base.threads import thread_map
-from bids_app.stats.model import Design, Model, by_pattern
-
-_PERMUTATIONS_AT_ONCE = 200
-_KEYS_AT_ONCE = 1000
+from bids_app.stats.design import AnyDesign
+from bids_app.stats.permutation import Shuffler, max_statistic
 
 
 def adjust(p: Array, method: str) -> Array:
@@ -21,49 +18,36 @@ def adjust(p: Array, method: str) -> Array:
     return adjusted
 
 
-def max_t(values: Array, design: Design, observed: Array, permutations: int, seed: Seed, threads: int = 1) -> Array:
-    """Family-wise p values from the largest |t| over keys in each permutation.
-
-    The residuals of the covariates are permuted (Freedman–Lane), or their signs flipped for one sample.
-    """
-    tested = ~np.isnan(observed)
-    corrected = np.full(len(observed), np.nan)
-    if not tested.any():
-        return corrected
-    draws = seed.rng().random((permutations, len(values)), np.float32)
-    largest = np.zeros(permutations)
-    values = values[:, tested]
-    for people, keys, model in by_pattern(values, design):
-        residuals = values[np.ix_(people, keys)]
-        residuals -= model.nuisance @ (model.nuisance.T @ residuals)
-        starts = range(0, permutations, _PERMUTATIONS_AT_ONCE)
-        blocks = ((model, residuals, draws[start : start + _PERMUTATIONS_AT_ONCE, people]) for start in starts)
-        largest = np.fmax(largest, np.concatenate(list(thread_map(lambda block: largest_t(*block), blocks, threads))))
-    below = np.searchsorted(np.sort(largest), np.abs(observed[tested]) * (1 - 1e-9))
-    corrected[tested] = (1 + permutations - below) / (permutations + 1)
+def max_t(
+    values: Array,
+    design: AnyDesign,
+    observed: Array,
+    permutations: int,
+    seed: Seed,
+    threads: int = 1,
+    is_guarded: bool = False,
+) -> Array:
+    """Family-wise p values for the keys that have an observed statistic."""
+    corrected, tested = np.full(len(observed), np.nan), ~np.isnan(observed)
+    if tested.any():
+        corrected[tested] = max_statistic(Shuffler(values[:, tested], design, permutations, seed, threads, is_guarded))
     return corrected
 
 
-def largest_t(model: Model, residuals: Array, draws: Array) -> Array:
-    """For each row of random numbers, the largest |t| over keys.
+def across_tests(p_values: list[Array], by_component: list[bool], method: str) -> list[Array]:
+    """The p values of all keys of all tests, corrected as one family.
 
-    The model is rearranged, not the data, so all permutations and keys take one matrix product.
-    Keys that lack some people use the order of the same numbers, and so stay in step with the rest.
+    A test by components is one member, with its best component's p. Its other components get Bonferroni's bound.
     """
-    rows = np.vstack([model.basis.T, model.basis.T * model.weights])
-    if model.kind == "one-sample":
-        rows, weights = rows[:, None] * np.where(draws < 0.5, -1.0, 1.0), model.weights[None]
-    else:
-        order = np.argsort(draws, axis=1, kind="stable")
-        rows, weights = rows[:, order], model.weights[order]
-    rows = np.ascontiguousarray(rows).reshape(-1, len(residuals))
-    gram = model.basis.T @ (model.basis * model.weights[:, None])
-    largest = np.zeros(len(draws))
-    for start in range(0, residuals.shape[1], _KEYS_AT_ONCE):
-        part = residuals[:, start : start + _KEYS_AT_ONCE]
-        fitted, weighted = (rows @ part).reshape(2, len(gram), len(draws), -1)
-        variance = weights @ part**2 + np.einsum("jpk,jpk->pk", fitted, np.tensordot(gram, fitted, 1) - 2 * weighted)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            squared = fitted[-1] ** 2 / np.maximum(variance, 0)
-        largest = np.fmax(largest, np.fmax.reduce(squared, axis=1))
-    return np.sqrt(largest) * np.linalg.norm(model.contrast)
+    members = [
+        np.fmin.reduce(p, keepdims=True, initial=np.nan) if whole else p
+        for p, whole in zip(p_values, by_component, strict=True)
+    ]
+    pooled = np.concatenate(members)
+    size, ends = np.sum(~np.isnan(pooled)), np.cumsum([len(own) for own in members])
+    return [
+        np.where(p == member, found, np.clip(p * size, found, 1)) if whole else found
+        for p, whole, member, found in zip(
+            p_values, by_component, members, np.split(adjust(pooled, method), ends[:-1]), strict=True
+        )
+    ]

@@ -122,7 +122,11 @@ def test_extreme_regions_lie_at_the_ends_of_the_first_component():
     regions = pd.DataFrame(
         {"node": range(20), "name": "r", "spatiotemporal_consistency": steps, "turnover": 1 - steps**2}
     )
-    ends = descriptives.extreme_regions(regions).groupby("end")["node"].apply(list)
+    ends = (
+        descriptives.extreme_regions(regions, "spatiotemporal_consistency", "turnover")
+        .groupby("end")["node"]
+        .apply(list)
+    )
     assert ends.to_dict() == {"steady": [19, 18, 17, 16, 15], "changing": [0, 1, 2, 3, 4]}
 
 

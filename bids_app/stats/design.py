@@ -1,0 +1,110 @@
+"""What every group model offers, and its use on many keys that each lack some rows."""
+
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+import numpy as np
+
+from bids_app.base.arrays import Array
+
+STATISTICS = ("n", "estimate", "ci_low", "ci_high", "effect_size", "statistic", "df", "p")
+COLLINEAR = "the covariates are collinear with each other or with what is tested, or that does not vary"
+SINGLED_OUT = "a covariate singles out one person, as a category with one member does"
+CONSTANT = "the measure has no variance"
+SMALLEST_CELL = 3  # people, except between two groups, where Welch's t takes two
+
+# From random numbers (shuffles × rows), and whether to flip signs in place of exchanging people, to shuffles × keys.
+# The result is t, or for several coefficients the root of Wald's statistic over their number.
+Shuffled = Callable[[Array, bool], Array]
+
+
+class AnyModel(Protocol):
+    def fit(self, values: Array, alpha: float) -> dict[str, Array]: ...
+
+    def shuffled(self, values: Array) -> Shuffled: ...
+
+
+class AnyDesign(Protocol):
+    @property
+    def people(self) -> Array | None:
+        """The number of each row's person; None if each row is a person."""
+
+    @property
+    def exchanges(self) -> bool:
+        """Whether people can trade places under the null. If not, only their signs can be flipped."""
+
+    def model(self, rows: Array) -> AnyModel | str:
+        """The model for these rows, or why there is none."""
+
+
+def people_of(design: AnyDesign, n_rows: int) -> Array:
+    return np.arange(n_rows) if design.people is None else design.people
+
+
+def patterns(values: Array) -> Iterator[tuple[Array, Array]]:
+    """The rows and the keys of each pattern of missing values."""
+    there = ~np.isnan(values)
+    _, first, pattern = np.unique(np.packbits(there, axis=0), axis=1, return_index=True, return_inverse=True)
+    for number, key in enumerate(first):
+        yield np.flatnonzero(there[:, key]), np.flatnonzero(pattern.ravel() == number)
+
+
+def fit(values: Array, design: AnyDesign, alpha: float = 0.05) -> dict[str, Array]:
+    """Statistics for each column of rows × keys. A key that cannot be tested, or has no variance, gets NaN."""
+    result = {name: np.full(values.shape[1], np.nan) for name in STATISTICS}
+    result["n"] = np.zeros(values.shape[1], int)
+    people = people_of(design, len(values))
+    for rows, keys in patterns(values):
+        result["n"][keys] = len(np.unique(people[rows]))
+        if not isinstance(model := design.model(rows), str):
+            for name, found in model.fit(values[np.ix_(rows, keys)], alpha).items():
+                result.setdefault(name, np.full(values.shape[1], np.nan))[keys] = found
+    return result
+
+
+def why_untested(values: Array, design: AnyDesign) -> Array:
+    """The reason for each of these keys, which `fit` gave no p value."""
+    reasons = np.empty(values.shape[1], object)
+    for rows, keys in patterns(values):
+        if isinstance(model := design.model(rows), str):
+            reasons[keys] = model
+        else:
+            own = values[np.ix_(rows, keys)]
+            is_constant = np.ptp(own, axis=0) <= 1e-12 * np.abs(own).max(axis=0)
+            reasons[keys] = np.where(is_constant, CONSTANT, getattr(model, "failure", "no variance is left to test by"))
+    return reasons
+
+
+def orthonormal(tested: Array, covariates: Array, with_intercept: bool) -> tuple[Array, Array] | str:
+    """Q and R of the model's columns, the tested ones last. Without an intercept, the tested column is it."""
+    covariates = covariates[:, np.ptp(covariates, axis=0) > 0]
+    intercept = np.ones((len(tested), int(with_intercept)))
+    shift = tested.mean(axis=0) if with_intercept else 0
+    columns = np.column_stack([intercept, covariates - covariates.mean(axis=0), tested - shift])
+    n, p = columns.shape
+    if n <= p:
+        return f"{n} people are too few for {p} parameters"
+    lengths = np.linalg.norm(columns, axis=0)
+    basis, triangle = np.linalg.qr(columns / np.where(lengths > 0, lengths, 1))
+    return COLLINEAR if np.abs(triangle.diagonal()).min() < 1e-7 else (basis, triangle * lengths)
+
+
+def wald(estimates: Array, covariance: Array) -> Array:
+    """b′V⁻¹b for b of q × … and V of q × q × …, by elimination; NaN where V is singular."""
+    estimates, covariance = estimates.copy(), covariance.copy()
+    total, floor = np.zeros(estimates.shape[1:]), 1e-12 * np.trace(covariance)
+    for index in range(len(estimates)):
+        pivot = np.where(covariance[index, index] > np.maximum(floor, 0), covariance[index, index], np.nan)
+        total += estimates[index] ** 2 / pivot
+        share = covariance[index + 1 :, index] / pivot
+        estimates[index + 1 :] -= share * estimates[index]
+        covariance[index + 1 :] -= share[:, None] * covariance[index]
+    return total
+
+
+def studentised(estimates: Array, covariance: Array) -> Array:
+    """What `Shuffled` returns."""
+    if len(estimates) > 1:
+        return np.sqrt(wald(estimates, covariance) / len(estimates))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return estimates[0] / np.sqrt(np.maximum(covariance[0, 0], 0))

@@ -1,0 +1,137 @@
+"""Tests by shuffling whole people: max-t, the network-based statistic, and the joint test of a multiverse."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bids_app.base.arrays import Array, ratio
+from bids_app.base.seeds import Seed
+from bids_app.base.threads import thread_map
+from bids_app.stats.design import AnyDesign, Shuffled, patterns, people_of
+
+_SHUFFLES_AT_ONCE = 200
+_VALUES_AT_ONCE = 4_000_000
+_TIE = 1 - 1e-9  # a shuffle that equals the data reaches it, whatever the rounding
+
+
+@dataclass(frozen=True)
+class Shuffler:
+    """Keys that lack some people use the same random numbers for the rest, and so stay in step.
+
+    Exchanging people is exact if they are alike under the null, and flipping signs if their errors are symmetric.
+    A small group that varies more breaks the first, and a skewed measure the second. If `is_guarded`, both are
+    done wherever the design allows it, and the larger p counts.
+    """
+
+    values: Array  # rows × keys, all of which can be tested
+    design: AnyDesign
+    count: int
+    seed: Seed
+    threads: int = 1
+    is_guarded: bool = True
+
+    @cached_property
+    def _people(self) -> Array:
+        return people_of(self.design, len(self.values))
+
+    @cached_property
+    def _pieces(self) -> list[tuple[Array, Array, Shuffled]]:
+        pieces = []
+        for rows, keys in patterns(self.values):
+            model = self.design.model(rows)
+            assert not isinstance(model, str)
+            pieces.append((self._people[rows], keys, model.shuffled(self.values[np.ix_(rows, keys)])))
+        return pieces
+
+    def statistics(self, draws: Array, flip: bool) -> Array:
+        if len(self._pieces) == 1:
+            return self._pieces[0][2](draws[:, self._pieces[0][0]], flip)
+        found = np.empty((len(draws), self.values.shape[1]))
+        for people, keys, shuffled in self._pieces:
+            found[:, keys] = shuffled(draws[:, people], flip)
+        return found
+
+    @cached_property
+    def observed(self) -> Array:
+        return self.statistics(np.ones((1, self._people.max() + 1)), True)[0]
+
+    def nulls(self, reduce: Callable[[Array], Array]) -> Iterator[Iterator[Array]]:
+        """For each way of shuffling, what `reduce` makes of the statistics of a block of shuffles at a time."""
+        draws = self.seed.rng().random((self.count, self._people.max() + 1), np.float32)
+        step = max(1, min(_SHUFFLES_AT_ONCE, _VALUES_AT_ONCE // len(self.observed)))
+        for flip in ([False, True] if self.is_guarded else [False]) if self.design.exchanges else [True]:
+            blocks = [(draws[start : start + step], flip) for start in range(0, self.count, step)]
+            yield thread_map(lambda block: reduce(self.statistics(*block)), blocks, self.threads)
+
+    def p_values(self, observed: Array, reduce: Callable[[Array], Array]) -> Array:
+        """How often the one number that `reduce` gives for a shuffle reaches each observed value."""
+        return np.max([_share_reaching(observed, np.concatenate([*null])) for null in self.nulls(reduce)], axis=0)
+
+
+def _share_reaching(observed: Array, null: Array) -> Array:
+    below = np.searchsorted(np.sort(null), observed * _TIE)
+    return (1 + len(null) - below) / (len(null) + 1)
+
+
+def _largest(statistics: Array) -> Array:
+    return np.fmax.reduce(np.abs(statistics), axis=1, initial=0)
+
+
+def max_statistic(shuffler: Shuffler) -> Array:
+    """Family-wise p values from the largest |t|, or F, over keys in each shuffle."""
+    return shuffler.p_values(np.abs(shuffler.observed), _largest)
+
+
+def network_based(shuffler: Shuffler, ends: Array, threshold: float) -> dict[str, Array]:
+    """Each link's component among those with |t| above the threshold, and that component's family-wise p.
+
+    `ends` holds the two nodes of each key, numbered from 0. A component's size is its number of links.
+    """
+    n_nodes = ends.max() + 1
+
+    def largest(statistics: Array) -> Array:
+        shuffle, _, component = _components(np.abs(statistics) > threshold, ends, n_nodes)
+        found = np.zeros(len(statistics))
+        np.maximum.at(found, shuffle, np.bincount(component)[component])
+        return found
+
+    _, link, component = _components(np.abs(shuffler.observed[None]) > threshold, ends, n_nodes)
+    counts, (number, size) = np.bincount(component), np.full((2, len(ends)), np.nan)
+    number[link], size[link] = 1 + np.argsort(np.argsort(-counts, kind="stable"))[component], counts[component]
+    p = shuffler.p_values(np.nan_to_num(size), largest) if len(link) else np.ones(len(ends))
+    return {"p_corrected": p, "component": number, "component_size": size}
+
+
+def _components(above: Array, ends: Array, n_nodes: int) -> tuple[Array, Array, Array]:
+    """The row, key and component of each true cell. The rows are separate parts of one graph."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    row, link = np.divmod(np.flatnonzero(above), above.shape[1])
+    first, second = ends[link].T + row * n_nodes
+    graph = coo_array((np.ones(len(link), bool), (first, second)), (len(above) * n_nodes,) * 2)
+    return row, link, connected_components(graph, directed=False)[1][first]
+
+
+def joint(shuffler: Shuffler, question: Array) -> dict[str, Array]:
+    """The mean statistic over the keys of each question (numbered from 0), with its own and its family-wise p.
+
+    The keys of a question are its settings. All get the same shuffles, which keeps what they have in common.
+    """
+    order, counts = np.argsort(question, kind="stable"), np.bincount(question)
+
+    def means(statistics: Array) -> Array:
+        finite = np.nan_to_num(statistics[:, order], posinf=1e6, neginf=-1e6)
+        return ratio(np.add.reduceat(finite, np.cumsum(counts) - counts, axis=1), counts)
+
+    observed, own, corrected = means(shuffler.observed[None])[0], [], []
+    for null in shuffler.nulls(means):
+        reached, largest = np.ones(len(counts)), []
+        for block in null:
+            reached += (np.abs(block) >= np.abs(observed) * _TIE).sum(axis=0)
+            largest.append(_largest(block))
+        own.append(reached / (shuffler.count + 1))
+        corrected.append(_share_reaching(np.abs(observed), np.concatenate(largest)))
+    return {"statistic": observed, "p": np.max(own, axis=0), "p_corrected": np.max(corrected, axis=0)}
