@@ -49,7 +49,7 @@ def _spec(denoise, **networks):
 def _analyser(folder, **networks):
     spec = _spec({"detrend": "savgol"}, **networks)
     run = load_run(open_run(_files(folder), spec), None, spec, None)
-    return Analyser(spec, run.series, run.timeline, run.space, "run", run.modules), run.mask.values
+    return Analyser(spec, run.series, run.timeline, run.confounds, run.space, "run", run.modules), run.mask.values
 
 
 def window(folder):

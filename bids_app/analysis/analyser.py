@@ -1,25 +1,27 @@
 """One network of one denoised run: windows, nodes, edges and measures, then its sweep and surrogates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from bids_app.analysis.nulls import TESTED, summary_nulls, with_surrogate_columns
-from bids_app.analysis.tables import make_table, make_tables, run_measures
+from bids_app.analysis.nulls import Noise
+from bids_app.analysis.surrogates import RunSurrogates
+from bids_app.analysis.tables import make_tables, run_measures
 from bids_app.base.arrays import Array, join, mean, ratio
 from bids_app.base.seeds import Seed
 from bids_app.base.threads import thread_map
+from bids_app.catalog.core import AMPLITUDE
 from bids_app.catalog.spec import Spec
 from bids_app.measures.consistency import layer_consistency, weighted_by_layer
 from bids_app.measures.result import Context, Result
 from bids_app.network.build import build
 from bids_app.network.model import Network
 from bids_app.network.space import Modules, Space, default_count, make_tiles
-from bids_app.signal.run import Timeline
-from bids_app.signal.surrogates import SurrogateMaker
+from bids_app.signal.envelope import amplitude_variation, sampled_rows
+from bids_app.signal.run import Timeline, columns
 from bids_app.signal.windows import make_windows, window_warnings
 from bids_app.spec.network import NetworkSpec
 
@@ -38,6 +40,7 @@ class Analyser:
     spec: Spec
     series: Array
     timeline: Timeline
+    confounds: Array | None  # those that were regressed out, one in each row
     space: Space
     run_key: str
     find_modules: Callable[[NetworkSpec, Space], Modules | None]
@@ -45,9 +48,18 @@ class Analyser:
     _tiled: dict[int, Space] = field(default_factory=dict, init=False)
 
     def analyse(self, name: str) -> Analysis:
+        return next(self.analyse_each([name]))
+
+    def analyse_each(self, names: Sequence[str]) -> Iterator[Analysis]:
+        """The surrogates go first, so that each is made once and no two finished networks are held."""
+        noise = self.noise(names)
+        for name in names:
+            yield self._analyse(name, noise.pop(name, None))
+
+    def _analyse(self, name: str, noise: Noise | None) -> Analysis:
         settings = self.spec.networks[name]
         network, context = self._network(name, settings, self.series, "run", self.threads)
-        result = run_measures(network, context)
+        result = self._with_amplitude(run_measures(network, context), self.series)
         windows = [layer.window for layer in network.layers]
         result.warnings[:0] = window_warnings(windows, self.timeline, settings, self.spec.denoise.band[0])
         result.warnings += network.edge_warnings(self.timeline.tr)
@@ -57,30 +69,44 @@ class Analyser:
         result.tables.clear()
         if settings.sweep:
             tables["sweep"] = self._sweep(name)
-        if settings.surrogates:
-            found = list(
-                thread_map(lambda index: self.surrogate(name, index), range(settings.surrogates.n), self.threads)
-            )
-            tables["nulls"] = summary_nulls(tables["summary"], [summary for summary, _ in found])
-            for table in TESTED.keys() & tables.keys():
-                tables[table] = with_surrogate_columns(table, tables[table], [other[table] for _, other in found])
+        if settings.surrogates and noise:
+            tables = noise.beside(tables)
+            obstacle = self.surrogates.obstacle(settings.surrogates.method)
+            result.warnings += [obstacle] if obstacle else self.surrogates.caveats(settings.surrogates.method)
         return Analysis(network, tables, result)
 
-    def surrogate(self, name: str, index: int) -> tuple[dict[str, float], dict[str, pd.DataFrame]]:
-        """The summary and the tested tables of one surrogate. Every network sees the same surrogates."""
-        settings = self.spec.networks[name]
-        assert settings.surrogates
-        rng = (self._seed / "surrogate" / index).rng()
-        series = self._surrogates.make(settings.surrogates.method, rng)
-        network, context = self._network(name, settings, series, f"surrogate {index}")
-        result = run_measures(network, replace(context, brief=True))
-        return result.summary, {
-            table: make_table(table, result.tables[table]) for table in TESTED.keys() & result.tables.keys()
-        }
+    def noise(self, names: Sequence[str]) -> dict[str, Noise]:
+        """What the surrogates give, for each of these networks that has any."""
+        wanted = {name: own for name in names if (own := self.spec.networks[name].surrogates)}
+        noise = {name: Noise() for name in wanted}
+        for method in dict.fromkeys(own.method for own in wanted.values()):
+            if self.surrogates.obstacle(method):
+                continue
+            counts = {name: own.n for name, own in wanted.items() if own.method == method}
+            noise |= {name: Noise(self.surrogates.maker(method).rounding) for name in counts}
+            for results in thread_map(
+                partial(self._surrogate, method, counts), range(max(counts.values())), self.threads
+            ):
+                for name, result in results.items():
+                    noise[name].add(result)
+        return noise
+
+    def _surrogate(self, method: str, counts: dict[str, int], index: int) -> dict[str, Result]:
+        series, results = self.surrogates.make(method, index), {}
+        for name in (name for name, count in counts.items() if index < count):
+            network, context = self._network(name, self.spec.networks[name], series, f"surrogate {index}")
+            results[name] = self._with_amplitude(run_measures(network, replace(context, brief=True)), series)
+        return results
+
+    def _with_amplitude(self, result: Result, series: Array) -> Result:
+        if result.summary:
+            rows = series[sampled_rows(len(series)), columns(self.timeline.retained)]
+            result.summary[AMPLITUDE] = amplitude_variation(rows)
+        return result
 
     @cached_property
-    def _surrogates(self) -> SurrogateMaker:
-        return SurrogateMaker(self.series, self.timeline)
+    def surrogates(self) -> RunSurrogates:
+        return RunSurrogates(self.series, self.timeline, self.confounds, self.spec.denoise, self._seed / "surrogate")
 
     @property
     def _seed(self) -> Seed:

@@ -146,7 +146,9 @@ def build_network(
             mask = chosen.inputs.mask if mask is None and isinstance(chosen.inputs.mask, Path) else mask
             inside = None if mask is None else read_mask(_as_image(mask, image), Grid.of(image))
             run = prepare_image(image, inside, parcellation, timing, chosen, warnings)
-        analysis = Analyser(chosen, run.series, run.timeline, run.space, "array", run.modules).analyse(name)
+        analysis = Analyser(chosen, run.series, run.timeline, run.confounds, run.space, "array", run.modules).analyse(
+            name
+        )
     return MultilayerNetwork(analysis.network, run.mask, analysis.tables, warnings + analysis.result.warnings)
 
 

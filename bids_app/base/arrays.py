@@ -23,7 +23,7 @@ def mean(values: Any, axis: int | None = None) -> Any:
 
 def sd(values: Array) -> Any:
     """The sample standard deviation along the first axis; exactly 0 where all values are the same."""
-    shifted = values - np.fmax.reduce(values, axis=0)
+    shifted = values - np.fmax.reduce(values, axis=0, initial=np.nan)
     squares = np.nansum((shifted - mean(shifted, 0)) ** 2, 0)
     return np.sqrt(ratio(squares, np.maximum(np.sum(~np.isnan(values), 0) - 1, 0)))
 

@@ -2,6 +2,7 @@
 
 from bids_app.base.schema import Column, table
 
+AMPLITUDE = "amplitude_variation"
 TABLES = {
     "layers": table(
         "One row for each window.",
@@ -29,7 +30,7 @@ TABLES = {
     "nulls": table(
         "Each column of the summary beside its surrogates.",
         "measure",
-        "observed null_mean null_sd null_min null_max z p_lower p_upper n",
+        "observed null_mean null_sd null_min null_max z p_lower p_upper n excess p_change p_corrected",
     ),
     "sweep": table("One row for each combination; the swept keys come first.", "", "size_term pareto"),
 }
@@ -76,6 +77,9 @@ COLUMNS = {
     "null_max": Column("The highest value of a surrogate."),
     "p_lower": Column("(1 + surrogates at most as high) / (n + 1)."),
     "p_upper": Column("(1 + surrogates at least as high) / (n + 1)."),
+    "excess": Column("observed − null_mean: what noise does not explain."),
+    "p_change": Column("p_lower or p_upper, whichever way change over time moves the measure; n/a if it does not."),
+    AMPLITUDE: Column("How much the run's overall strength varies between volumes, as a share of its mean."),
     "surrogate_mean": Column("The mean over the run's surrogates."),
     "surrogate_sd": Column("The standard deviation over the run's surrogates."),
     "surrogate_z": Column("(count − surrogate_mean) / surrogate_sd."),

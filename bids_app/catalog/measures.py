@@ -30,3 +30,8 @@ def module_source(network: NetworkSpec) -> tuple[str, Any] | None:
     """The measure that needs home modules, and where they come from: `atlas` or a path."""
     needing = ((name, own.needs_modules(settings)) for name, own, settings in measures_of(network) if own.needs_modules)
     return next(needing, None)
+
+
+def excess_columns(table: str) -> list[str]:
+    """The columns of a table that have a `<column>_excess` where there are surrogates."""
+    return [column for measure in MEASURES.values() for column in measure.excess.get(table, "").split()]

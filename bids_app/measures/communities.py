@@ -127,6 +127,11 @@ MEASURE = Measure(
             "Community flexibility", "The share of steps in which a region switches community.", "higher"
         )
     },
+    excess={
+        "regions": "community_flexibility community_promiscuity",
+        "modules": "community_flexibility",
+        "conditions": "community_flexibility",
+    },
     mapped=("community_flexibility",),
     references={
         "mucha2010": Reference(

@@ -55,6 +55,10 @@ def measure(network: Network, settings: Consistency, context: Context) -> Result
             "next_consistency_change": ratio(mean(later - own), mean(own[has_next])),
         }
     )
+    if network.settings.nodes.tied_to_regions:
+        result.add("regions", mean_consistency=mean(network.by_region(own), 0))
+    if network.settings.nodes.is_static:
+        result.add("regions", **_steadiness(network.by_region(own)))
     if context.brief:
         return result
     result.add("nodes", consistency=own, next_consistency=later)
@@ -65,10 +69,8 @@ def measure(network: Network, settings: Consistency, context: Context) -> Result
     result.add_histogram("between_r", R_EDGES, pair_counts[1])
     for subset, chosen in _subsets(network, settings).items():
         _add_distributions(result, network, own, later, subset, chosen)
-    if network.settings.nodes.tied_to_regions:
-        result.add("regions", mean_consistency=mean(network.by_region(own), 0))
     if network.settings.nodes.is_static:
-        result.add("regions", **_over_the_run(network, own, context))
+        result.add("regions", static_consistency=_over_the_run(network, context))
     if settings.matrices:
         regions = _regions(network, "matrices")
         for label in regions.select(settings.matrices):
@@ -156,7 +158,7 @@ def _add_distributions(result: Result, network: Network, own: Array, later: Arra
         result.add_relation(relation, edges, binned_moments(x, y, edges), subset)
 
 
-def _over_the_run(network: Network, own: Array, context: Context) -> dict[str, Array]:
+def _over_the_run(network: Network, context: Context) -> Array:
     regions = _regions(network, "")
     sums = np.zeros((len(regions.ids), 1))
     for rows in row_blocks(*context.series.shape):
@@ -164,14 +166,16 @@ def _over_the_run(network: Network, own: Array, context: Context) -> dict[str, A
         sums = sums + node_sums(unit, regions.of_row[rows] + 1, len(regions.ids))
     static = consistency_from_sums(sums, regions.sizes)
     static[regions.sizes < network.settings.nodes.min_size] = np.nan
-    by_layer = network.by_region(own)
-    change, pairs = np.zeros((2, len(regions.ids)))
+    return static
+
+
+def _steadiness(by_layer: Array) -> dict[str, Array]:
+    change, pairs = np.zeros((2, by_layer.shape[1]))
     for index, earlier in enumerate(by_layer):
         relative = ratio(np.abs(by_layer[index + 1 :] - earlier), earlier)
         change += np.nansum(relative, axis=0)
         pairs += np.sum(~np.isnan(relative), axis=0)
     return {
-        "static_consistency": static,
         "spatiotemporal_consistency": np.where((by_layer <= 0).any(axis=0), np.nan, ratio(pairs, change)),
         "inverse_sd_consistency": ratio(1, sd(by_layer)),
     }
@@ -229,5 +233,6 @@ MEASURE = Measure(
             "Next-window change", "The share of consistency that nodes gain or lose one window later.", "lower"
         ),
     },
+    excess={"regions": "mean_consistency spatiotemporal_consistency inverse_sd_consistency"},
     mapped=("spatiotemporal_consistency",),
 )

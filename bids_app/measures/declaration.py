@@ -34,6 +34,8 @@ class Measure:
     needs_modules: Callable[[Any], Any] | None = None  # from its settings, where home modules come from
     bytes_per_pair: int = 0  # memory for each two nodes of each layer
 
+    # For a table with keys, its columns that get an excess over noise. `compute` fills them for surrogates too.
+    excess: Mapping[str, str] = field(default_factory=dict)
     counted: str | None = None  # a table of its own whose counts stand beside their surrogates, key by key
     mapped: tuple[str, ...] = ()  # regional columns that reports draw on the brain
     correlated: tuple[str, ...] = ()  # regional columns that the group level correlates

@@ -77,8 +77,8 @@ def _add_weighted(result: Result, network: Network, strengths: Array, brief: boo
     result.summary["weighted_flexibility"] = ratio(totals.sum(), counts.sum())
     if not brief:
         result.add("layers", weighted_flexibility=ratio(totals, counts))
-        if network.settings.nodes.tied_to_regions:
-            result.add("regions", weighted_flexibility=regional(network, unit_totals, unit_counts))
+    if network.settings.nodes.tied_to_regions:
+        result.add("regions", weighted_flexibility=regional(network, unit_totals, unit_counts))
 
 
 def describe(settings: Flexibility) -> str:
@@ -110,6 +110,11 @@ MEASURE = Measure(
         "weighted_flexibility": Headline(
             "Weighted flexibility", "How far a region's links shift among template modules in a step.", "higher"
         ),
+    },
+    excess={
+        "regions": "flexibility weighted_flexibility promiscuity",
+        "modules": "flexibility",
+        "conditions": "flexibility",
     },
     mapped=("flexibility",),
     references={

@@ -19,7 +19,7 @@ class Context:
     timeline: Timeline
     seed: Seed
     modules: Modules | None = None
-    # Surrogates and sweeps need the summary, and the tables that are tested against surrogates, only.
+    # Surrogates and sweeps need only the summary, the `counted` table and the columns that have an excess.
     brief: bool = False
     threads: int = 1
 

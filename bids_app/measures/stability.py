@@ -19,12 +19,12 @@ def measure(network: Network, settings: Stability, context: Context) -> Result:
     for index, link in network.links.items():
         scores[network.rows(index)] = link.best(len(network.layers[index].nodes))
     result = Result(summary={"stability": mean(scores)})
+    if network.settings.nodes.tied_to_regions:
+        result.add("regions", stability=mean(network.by_region(scores), 0))
     if context.brief:
         return result
     result.add("nodes", stability=scores)
     result.add("layers", stability=group_means(network.node_layers, scores, len(network.layers)))
-    if network.settings.nodes.tied_to_regions:
-        result.add("regions", stability=mean(network.by_region(scores), 0))
     result.add_distribution("stability", _FIFTIETHS, scores)
     _add_link_distributions(result, network)
     _add_edge_relations(result, network, scores)
@@ -114,5 +114,6 @@ MEASURE = Measure(
             "Stability", "How much of its shape a node keeps in the next layer: 1 is all of it.", "lower"
         )
     },
+    excess={"regions": "stability"},
     mapped=("stability",),
 )

@@ -93,8 +93,6 @@ def add_switching(result: Result, network: Network, joined: Array, context: Cont
     switches, chances = switched.sum(axis=1), compared.sum(axis=1)
     flexibility = f"{prefix}flexibility"
     result.summary[flexibility] = ratio(switches.sum(), chances.sum())
-    if context.brief:
-        return
     result.add("layers", **{flexibility: np.append(np.nan, ratio(switches, chances))})
 
     conditions = _condition_layers(network)
@@ -120,10 +118,13 @@ def add_switching(result: Result, network: Network, joined: Array, context: Cont
             "promiscuity": regional(network, visited, ever * n_modules),
         }
         result.add("regions", **{prefix + name: values for name, values in columns.items()})
-    conditions = {"all": np.ones(len(network.layers), bool), **conditions}
     if context.modules:
         homes = home_modules(network, context.modules)
         _add_modules(result, by_unit(network, homes)[:-1], switched, compared, homes, context.modules, flexibility)
+    if context.brief:
+        return
+    conditions = {"all": np.ones(len(network.layers), bool), **conditions}
+    if context.modules:
         _add_integration(result, network, joined, homes, conditions, context.modules, prefix)
     if network.settings.nodes.tied_to_regions:
         _add_allegiance(result, network, joined, conditions, context.modules, prefix)

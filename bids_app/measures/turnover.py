@@ -38,9 +38,10 @@ def measure(network: Network, settings: Turnover, context: Context) -> Result:
         before = now
     by_region = mean(change, 0)
     result = Result(summary={"turnover": mean(by_region)})
+    result.add("regions", turnover=by_region)
     if not context.brief:
         result.add("layers", turnover=mean(change, 1))
-        result.add("regions", turnover=by_region, degree=_whole_run_degree(network, settings, context))
+        result.add("regions", degree=_whole_run_degree(network, settings, context))
     return result
 
 
@@ -85,6 +86,7 @@ MEASURE = Measure(
             "Turnover", "How much a region's strongest links change between layers: 0 is not at all.", "higher"
         )
     },
+    excess={"regions": "turnover"},
     mapped=("turnover",),
     correlated=("size", "degree", "static_consistency", "spatiotemporal_consistency", "turnover"),
     extremes=("spatiotemporal_consistency", "turnover"),

@@ -6,6 +6,7 @@ import numpy as np
 
 from bids_app.base.arrays import Array, row_blocks
 from bids_app.base.errors import DataError
+from bids_app.signal.matched import Operator
 from bids_app.signal.run import Timeline, columns, fill_censored
 from bids_app.spec.base import volumes
 from bids_app.spec.inputs import Denoise, Detrend
@@ -57,6 +58,20 @@ def denoise(
             explained[rows] = after < (1 - settings.max_explained_variance) * before
         series[rows, columns(retained)] = values
     return varies, explained & varies
+
+
+def denoising_operator(timeline: Timeline, confounds: Array | None, settings: Denoise) -> Operator:
+    """What `denoise`, and any pipeline before it, does to a row. It is found by denoising single impulses."""
+    retained = timeline.retained
+    impulses = np.zeros((len(retained), timeline.n_volumes))
+    impulses[np.arange(len(retained)), retained] = 1
+    denoise(impulses, timeline, confounds, settings, [])
+    matrix = _centred(impulses[:, retained])
+    upstream = timeline.upstream
+    if upstream is None or not upstream.is_known:
+        return Operator(retained * timeline.tr, matrix)
+    raw_volumes, before = upstream.matrix(timeline)
+    return Operator(raw_volumes * timeline.tr, before @ matrix)
 
 
 def _centred(values: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Stationary copies of a denoised run."""
+"""Copies of a denoised run in which nothing changes over time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,18 +7,24 @@ from functools import cached_property
 import numpy as np
 
 from bids_app.base.arrays import Array, row_blocks
+from bids_app.signal.envelope import sampled_rows
+from bids_app.signal.matched import Basis
 from bids_app.signal.run import Timeline, columns, fill_censored
 
 KEPT_SPECTRUM_VALUES = 2**25  # a larger run's spectrum is computed again for each surrogate, to spare memory
+_SINGLE_PRECISION_VALUES = 2**20  # past this size the product is most of a surrogate's cost
 
 
 @dataclass(frozen=True)
 class SurrogateMaker:
     series: Array
     timeline: Timeline
+    basis: Basis | None = None  # for `matched` and `envelope`
 
     def make(self, method: str, rng: np.random.Generator) -> Array:
         """A surrogate with the run's shape and censoring."""
+        if method in ("matched", "envelope"):
+            return self._with_random_signs(rng)
         retained = self.timeline.retained
         made = self._shuffler(rng) if method == "shuffle" else self._phase_turner(rng)
         surrogate = np.empty_like(self.series)
@@ -26,6 +32,46 @@ class SurrogateMaker:
         for rows in row_blocks(len(surrogate), len(retained), values=2**16):
             surrogate[rows, columns(retained)] = made(rows)
         return surrogate
+
+    @property
+    def rounding(self) -> float:
+        """The share by which a measure that no surrogate can change still differs."""
+        return 1e-10 if self.basis is None else 1e-5 if self._precision == np.float32 else 1e-9
+
+    def _with_random_signs(self, rng: np.random.Generator) -> Array:
+        assert self.basis
+        kept, analysis = self.timeline.kept, self.basis.analysis
+        signs = rng.choice([-1.0, 1.0], analysis.shape[1])
+        # The last row gives each series its mean back.
+        synthesis = np.zeros((len(signs) + 1, len(kept)), self._precision)
+        synthesis[:, kept] = np.vstack([signs[:, None] * self.basis.synthesis, np.ones(len(analysis))])
+        if self._coefficients is not None:
+            return self._coefficients @ synthesis
+        whole = np.zeros((len(kept), len(kept)), self._precision)
+        whole[kept] = analysis @ synthesis[:-1] + synthesis[-1] / len(analysis)
+        return self.series @ whole
+
+    @cached_property
+    def _precision(self) -> type:
+        if self.series.dtype == np.float32:
+            return np.float32
+        sample = self.series[sampled_rows(len(self.series))][:, self.timeline.retained]
+        is_centred = (np.abs(sample.mean(axis=1)) <= 10 * sample.std(axis=1)).all()
+        return np.float32 if is_centred and self.series.size > _SINGLE_PRECISION_VALUES else np.float64
+
+    @cached_property
+    def _coefficients(self) -> Array | None:
+        """With each row's mean as the last column. None if they would double the memory of a large run."""
+        assert self.basis
+        analysis, retained = self.basis.analysis, columns(self.timeline.retained)
+        if self.series.dtype == np.float32 and 2 * analysis.shape[1] > self.timeline.n_volumes:
+            return None
+        coefficients = np.empty((len(self.series), analysis.shape[1] + 1), self._precision)
+        for rows in row_blocks(*self.series.shape):
+            values = self.series[rows, retained]
+            means = values.mean(axis=1, keepdims=True, dtype=float)
+            coefficients[rows, :-1], coefficients[rows, -1:] = (values - means) @ analysis, means
+        return coefficients
 
     def _shuffler(self, rng: np.random.Generator) -> Callable[[slice], Array]:
         order = rng.permutation(self.timeline.retained)

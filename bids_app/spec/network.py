@@ -101,8 +101,9 @@ class Edges(Model):
 class Surrogates(MethodModel):
     """Stationary copies of the run that take the same path as the run. Short form: the method."""
 
-    method: Literal["phase", "shuffle"] = "phase"
-    """Random phases keep all spectra and cross-spectra; shuffling keeps only the correlations."""
+    method: Literal["matched", "envelope", "phase", "shuffle"] = "matched"
+    """`matched` allows for denoising and censoring; `envelope` also keeps the rise and fall of the run's overall
+    strength. `phase` is true only without denoising or censoring, and `shuffle` only for white signals."""
     n: Integer = Field(19, ge=1, le=100_000)
     """The number of surrogates. The smallest p is 1 / (n + 1)."""
 

@@ -25,6 +25,7 @@ from bids_app.spec.network import NetworkSpec
 class Prepared:
     series: Array
     timeline: Timeline
+    confounds: Array | None  # those that were regressed out
     space: Space
     atlas: Parcellation | None
     quality: dict[str, Any]
@@ -80,7 +81,9 @@ def prepare_image(
         warnings += coverage_warnings(regions, spec.inputs.min_coverage)
     space = Space(regions, face_neighbors(used), grid.positions(used))
     quality |= _region_quality(space)
-    return Prepared(series, timeline, space, atlas, quality, warnings, Volume(used, grid), mean_image)
+    return Prepared(
+        series, timeline, timing.regressors, space, atlas, quality, warnings, Volume(used, grid), mean_image
+    )
 
 
 def prepare_table(
@@ -95,7 +98,9 @@ def prepare_table(
     regions = replace(regions, of_row=regions.of_row[order][keep])
     space = Space(replace(regions, coverage=regions.sizes.astype(float)))
     warnings += coverage_warnings(regions, 0)
-    return Prepared(series, timing.timeline, space, atlas, quality | _region_quality(space), warnings)
+    return Prepared(
+        series, timing.timeline, timing.regressors, space, atlas, quality | _region_quality(space), warnings
+    )
 
 
 def _clean(

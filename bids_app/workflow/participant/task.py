@@ -47,10 +47,20 @@ def run_task(task: Task, threads: int) -> list[str]:
 def _run_jobs(task: Task, run: OpenRun, jobs: list[Job], threads: int) -> list[str]:
     prepared = load_run(run, jobs[0].atlas, task.spec, task.group_mask)
     key = run_key(task.files.source.entities)
-    analyser = Analyser(task.spec, prepared.series, prepared.timeline, prepared.space, key, prepared.modules, threads)
+    analyser = Analyser(
+        task.spec,
+        prepared.series,
+        prepared.timeline,
+        prepared.confounds,
+        prepared.space,
+        key,
+        prepared.modules,
+        threads,
+    )
     warnings = []
+    analyses = analyser.analyse_each([job.target.network for job in jobs])
     for job in jobs:
-        analysis = analyser.analyse(job.target.network)
+        analysis = next(analyses)
         write_result(job.target, analysis, prepared, job.provenance, _spatial_metadata(run, job))
         warnings += [f"{job.target.network}: {warning}" for warning in analysis.result.warnings]
         del analysis

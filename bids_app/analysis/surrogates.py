@@ -1,0 +1,89 @@
+"""Which surrogates a run can have, and what its reader must be told about them."""
+
+import threading
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from bids_app.base import limits
+from bids_app.base.arrays import Array
+from bids_app.base.seeds import Seed
+from bids_app.signal.denoise import denoising_operator
+from bids_app.signal.envelope import fit_envelope, sampled_rows
+from bids_app.signal.matched import Basis, Operator, matched_basis
+from bids_app.signal.run import Timeline, columns
+from bids_app.signal.surrogates import SurrogateMaker
+from bids_app.spec.inputs import Denoise
+
+LEAST_FREEDOM = 10
+# How warnings start, so that reports can put them beside the verdict.
+NOT_TESTED = "The run was not tested against noise"
+TOO_LIBERAL = "The test against noise may be too liberal"
+
+
+@dataclass(frozen=True)
+class RunSurrogates:
+    """The surrogates of one denoised run. Every network sees the same ones."""
+
+    series: Array
+    timeline: Timeline
+    confounds: Array | None  # one row for each regressor
+    settings: Denoise
+    seed: Seed
+    _makers: dict[str, SurrogateMaker] = field(default_factory=dict, init=False)
+    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
+
+    def make(self, method: str, index: int) -> Array:
+        return self.maker(method).make(method, (self.seed / index).rng())
+
+    def maker(self, method: str) -> SurrogateMaker:
+        with self._lock:
+            if method not in self._makers:
+                self._makers[method] = SurrogateMaker(self.series, self.timeline, self._basis(method))
+            return self._makers[method]
+
+    @cached_property
+    def _operator(self) -> Operator:
+        return denoising_operator(self.timeline, self.confounds, self.settings)
+
+    @cached_property
+    def _matched(self) -> Basis:
+        return matched_basis(self._operator)
+
+    def _basis(self, method: str) -> Basis | None:
+        if method != "envelope":
+            return self._matched if method == "matched" else None
+        rows = self.series[sampled_rows(len(self.series)), columns(self.timeline.retained)]
+        return matched_basis(self._operator, fit_envelope(rows, self._operator))
+
+    def obstacle(self, method: str) -> str | None:
+        """Why the run cannot have such surrogates, if it cannot."""
+        if method not in ("matched", "envelope"):
+            return None
+        if (count := len(self.timeline.retained)) > limits.MATCHED_VOLUMES:
+            return (
+                f"{NOT_TESTED}: {method} surrogates take at most {limits.MATCHED_VOLUMES:,} volumes, and it has "
+                f"{count:,}. Split the run, or name the method phase if nothing is denoised or censored."
+            )
+        if (freedom := self._matched.freedom) < LEAST_FREEDOM:
+            return (
+                f"{NOT_TESTED}: denoising and censoring leave about {freedom:.0f} degrees of freedom of its {count} "
+                f"volumes, and the test needs {LEAST_FREEDOM}. Name fewer confounds, widen the band or censor less."
+            )
+        return None
+
+    def caveats(self, method: str) -> list[str]:
+        settings, upstream = self.settings, self.timeline.upstream
+        if method in ("matched", "envelope"):
+            if upstream is None or upstream.is_known:
+                return []
+            return [
+                f"{TOO_LIBERAL}: the input may have been denoised elsewhere, and has no record of how, so the "
+                "surrogates cannot allow for it. Where you can, give preprocessed images and denoise them here."
+            ]
+        has_holes = not isinstance(columns(self.timeline.retained), slice)
+        if upstream or has_holes or self.confounds is not None or settings.detrend or any(settings.band):
+            return [
+                f"{TOO_LIBERAL}: {method} surrogates do not allow for denoising or censoring, and then find change "
+                "where there is none. Set surrogates.method to matched."
+            ]
+        return []

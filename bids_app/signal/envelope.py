@@ -1,0 +1,55 @@
+"""The overall strength of a run at each volume."""
+
+import numpy as np
+
+from bids_app.base.arrays import Array, ratio
+from bids_app.signal.matched import Operator, matched_basis
+
+SAMPLED_ROWS = 1000
+_ROUNDS = 8
+_SMOOTHING = 1.0  # in volumes
+_NEGLIGIBLE = 1e-4  # of the strongest coefficient's power: what a filter elsewhere has emptied
+
+
+def sampled_rows(n_rows: int) -> slice:
+    """Enough rows, spread over the brain, to tell the overall strength."""
+    return slice(None, None, -(-n_rows // SAMPLED_ROWS))
+
+
+def amplitude_variation(rows: Array) -> float:
+    """The coefficient of variation, over volumes, of the root mean square of z-scored rows."""
+    strength = np.sqrt((_z_scores(rows) ** 2).mean(axis=0))
+    return float(ratio(strength.std(), strength.mean()))
+
+
+def _z_scores(rows: Array) -> Array:
+    centred = rows - rows.mean(axis=1, keepdims=True, dtype=float)
+    return centred / np.maximum(centred.std(axis=1, keepdims=True), np.finfo(float).tiny)
+
+
+def fit_envelope(rows: Array, operator: Operator) -> Array:
+    """The scale of each raw volume, from denoised rows.
+
+    Each round undoes the denoising and the scale so far, as far as they can be undone, and corrects the scale
+    by how much stronger each volume is than the same steps would leave white noise.
+    """
+    rows, scale = _z_scores(rows), np.ones(len(operator.times))
+    gaps = np.subtract.outer(operator.times, operator.times) / np.median(np.diff(operator.times))
+    smoother = np.exp(-0.5 * (gaps / _SMOOTHING) ** 2)
+    for _ in range(_ROUNDS):
+        basis = matched_basis(operator, scale)
+        coefficients = rows @ basis.analysis
+        floor = _NEGLIGIBLE * (coefficients**2).mean(axis=0).max()
+        coefficients = _evened(coefficients / np.sqrt((coefficients**2).mean(axis=0) + floor))
+        to_raw = (scale[:, None] * operator.matrix) @ basis.analysis
+        found, expected = ((coefficients @ to_raw.T) ** 2).mean(axis=0), to_raw**2 @ (coefficients**2).mean(axis=0)
+        prior = 0.05 * expected.mean()  # a volume that denoising all but removed keeps its scale
+        scale = scale * np.sqrt((smoother @ (found + prior)) / (smoother @ (expected + prior)))
+        scale /= np.median(scale)
+    return scale
+
+
+def _evened(coefficients: Array) -> Array:
+    """With the leading spatial components turned down: their ups and downs are the networks', not the run's."""
+    _, strengths, directions = np.linalg.svd(coefficients, full_matrices=False)
+    return np.minimum(strengths, np.quantile(strengths, 0.75))[:, None] * directions
