@@ -15,7 +15,7 @@ networks:
       motifs:
         sizes: [[2, 2], [3, 2]]
         null_model: {method: degree-preserving, n: 20, interlayer: keep}
-    surrogates: {method: phase, n: 19}
+    surrogates: {n: 19}
 group:
   states: {network: blocks, k: 4}
   tests:

@@ -13,4 +13,4 @@ networks:
     measures:
       consistency: {}
       turnover: {}
-    surrogates: {method: phase, n: 19}
+    surrogates: {n: 19}

@@ -1,4 +1,4 @@
-# Grown and static nodes in 100 s windows, tested against 19 surrogates. Needs no atlas.
+# Grown and static nodes in 100 s windows, tested against 19 matched surrogates. Needs no atlas.
 spec_version: 1
 denoise:
   confounds: auto
@@ -11,11 +11,11 @@ networks:
     measures:
       consistency: {}
       stability: {}
-    surrogates: {method: phase, n: 19}
+    surrogates: {n: 19}
   static:
     windows: {length: 100s}
     nodes: {method: atlas}
     measures:
       consistency: {}
       turnover: {}
-    surrogates: {method: phase, n: 19}
+    surrogates: {n: 19}

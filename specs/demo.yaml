@@ -16,7 +16,7 @@ networks:
         identity: overlap
         intralayer: {density: 0.1}
         null_model: {method: degree-preserving, n: 20}
-    surrogates: {method: phase, n: 19}
+    surrogates: {n: 19}
     sweep: {nodes.threshold: [0.1, 0.3, 1], nodes.regularization: [1, 100]}
   static:
     windows: {length: 40}
@@ -29,7 +29,7 @@ networks:
       motifs:
         intralayer: {density: 0.1}
         null_model: {method: degree-preserving, n: 20, interlayer: keep}
-    surrogates: {method: phase, n: 19}
+    surrogates: {n: 19}
 group:
   states: {network: static, k: 3}
   tests:

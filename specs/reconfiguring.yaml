@@ -29,9 +29,9 @@ networks:
     windows: *windows
     nodes: {method: greedy, priority: consistency, regularization: 100, threshold: 0.3}
     measures: *measures
-    surrogates: {method: phase, n: 19}
+    surrogates: {n: 19}
   mincorrelation:
     windows: *windows
     nodes: {method: greedy, priority: min-correlation, threshold: 0.3}
     measures: *measures
-    surrogates: {method: phase, n: 19}
+    surrogates: {n: 19}

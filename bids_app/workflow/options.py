@@ -8,6 +8,7 @@ from typing import Any
 from bids_app.base.errors import RoifluxError, listing
 from bids_app.catalog.spec import Spec
 from bids_app.inputs.bids.selection import Selection, read_filter_file
+from bids_app.store.derivative import Derivative
 
 log = logging.getLogger("roiflux")
 
@@ -39,7 +40,34 @@ class Options:
         """The spec, with the command line's atlas and seed."""
         spec = Spec.load(default if self.spec is None else self.spec)
         changes = {key: value for key, value in (("atlas", self.atlas), ("seed", self.seed)) if value is not None}
-        return Spec.load(spec.model_dump(mode="json", exclude_unset=True) | changes) if changes else spec
+        replaces_results = self.force and not isinstance(default, Spec)  # the group level's default is the stored spec
+        inherited = [] if replaces_results else self._made_with_phase(spec)
+        if not inherited and not changes:
+            return spec
+        content = spec.model_dump(mode="json", exclude_unset=True) | changes
+        for name in inherited:
+            content["networks"][name]["surrogates"]["method"] = "phase"
+        return Spec.load(content)
+
+    def _made_with_phase(self, spec: Spec) -> list[str]:
+        """The networks that name no method of surrogates, and whose results here have the first release's."""
+        output = Derivative(self.output_dir)
+        unnamed = [
+            name
+            for name, own in spec.networks.items()
+            if own.surrogates and "method" not in own.surrogates.model_fields_set
+        ]
+        if not unnamed or not output.spec_path.exists():
+            return []
+        stored = {name: own.surrogates.method for name, own in output.stored_spec().networks.items() if own.surrogates}
+        names = [name for name in unnamed if stored.get(name) == "phase" and next(output.results(network=name), None)]
+        if names:
+            log.warning(
+                "This folder was made with phase surrogates, so it goes on with them. After denoising or censoring "
+                "they find change where there is none. To switch to matched surrogates, run the participant level "
+                "into a new folder, or with --force."
+            )
+        return names
 
     def shared_selection(self, spec: Spec) -> Selection:
         """What is the same for every job of an array."""

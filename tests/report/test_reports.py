@@ -120,7 +120,7 @@ def test_a_colour_follows_the_best_overlap_and_goes_to_one_node():
     ("preset", "cited"),
     [
         ("flexibility", ["chinichian2023", "mucha2010"]),
-        ("consistency", ["prichard1994", "ryyppo2017"]),
+        ("consistency", ["ryyppo2017"]),
         ("motifs", ["nurmi2024", "wernicke2006"]),
     ],
 )
