@@ -19,6 +19,13 @@ from bids_app.store.storage import write_text
 
 REFERENCES = references.REFERENCES | {key: work for own in MEASURES.values() for key, work in own.references.items()}
 _CITATION = re.compile(rf"\[@({'|'.join(REFERENCES)})\]")
+_SIGNS = "common random signs in a temporal basis that allows for the run's denoising and censoring"
+_SURROGATES = {
+    "matched": _SIGNS,
+    "envelope": f"{_SIGNS}, and for the rise and fall of its overall strength",
+    "phase": "common random phases [@prichard1994]",
+    "shuffle": "shuffled volumes",
+}
 _CORRECTIONS = {
     "holm": "Holm's correction",
     "fdr": "Benjamini–Hochberg control of the false discovery rate",
@@ -120,8 +127,12 @@ def _edges(edges: Edges) -> str:
 
 def _checks(network: NetworkSpec) -> Iterator[str]:
     if surrogates := network.surrogates:
-        kind = "common random phases [@prichard1994]" if surrogates.method == "phase" else "shuffled volumes"
+        kind = _SURROGATES[surrogates.method]
         yield f"The whole analysis was repeated on {surrogates.n} stationary surrogates of each run, made with {kind}."
+        yield (
+            "A measure's excess was its value minus the surrogates' mean. Measures of change were tested in the "
+            "direction that change produces, corrected over the network's measures by the largest z."
+        )
     if network.sweep:
         yield f"The settings {', '.join(network.sweep)} were swept."
 

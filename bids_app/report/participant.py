@@ -8,7 +8,7 @@ import pandas as pd
 
 from bids_app.report.figures import plots
 from bids_app.report.page import Block, Notes, Section, Table, section, write_page
-from bids_app.report.sections.findings import CAUTION, findings
+from bids_app.report.sections.findings import CAUTION, findings, verdict
 from bids_app.report.sections.network import run_blocks
 from bids_app.report.sections.quality import quality_blocks
 from bids_app.report.stored_run import StoredRun
@@ -45,7 +45,7 @@ def _summary(runs: dict[str, list[StoredResult]], unfinished: list[dict[str, Any
         "Runs that did not finish", [f"{note['Run']}: {note['Error'] or stopped}" for note in unfinished], "error"
     )
     warned: dict[str, list[str]] = {}
-    done, found = [], []
+    done, found, verdicts = [], [], []
     for stem, results in runs.items():
         for result in results:
             layers = result.table("layers", ["n_nodes"])["n_nodes"]
@@ -55,6 +55,9 @@ def _summary(runs: dict[str, list[StoredResult]], unfinished: list[dict[str, Any
                 row | {"layers": len(layers), "nodes per layer": layers[layers > 0].mean(), "measures": measures}
             )
             found += [({"run": _name(stem)} if len(runs) > 1 else {}) | finding for finding in findings(result)]
+            said = verdict(result)
+            where = f"{_name(stem)}, {result.network}" if len(runs) > 1 else result.network
+            verdicts.append(" ".join([f"{where}: {said.text}", *said.caveats]))
             skipped = [f"Network '{name}' was skipped: it needs images." for name in result.record["SkippedNetworks"]]
             for warning in (*skipped, *result.record["Warnings"]):
                 warned.setdefault(warning, []).append(
@@ -62,6 +65,7 @@ def _summary(runs: dict[str, list[StoredResult]], unfinished: list[dict[str, Any
                 )
     lines = [text if len(where) == len(done) else f"{text} ({'; '.join(where)})" for text, where in warned.items()]
     yield Notes("Warnings", lines, "warning")
+    yield Notes("Is there change beyond noise?", verdicts)
     if found:
         yield Table("Results", pd.DataFrame(found), caption=CAUTION, most=len(found))
     if done:

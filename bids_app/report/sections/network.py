@@ -7,7 +7,7 @@ from bids_app.report.figures.means import title_of
 from bids_app.report.figures.viewer import make_viewer, track_colours
 from bids_app.report.page import Blocks, Notes, Table
 from bids_app.report.sections import measures, sweep
-from bids_app.report.sections.findings import CAUTION, SMALL_P
+from bids_app.report.sections.findings import CAUTION, SMALL_P, completed
 from bids_app.report.sections.states import state_blocks
 from bids_app.report.stored_group import GroupNetwork
 from bids_app.report.stored_run import StoredRun
@@ -57,14 +57,14 @@ def _noise(own: GroupNetwork) -> Blocks:
             shown = means[["group", "n", *(column for column in HEADLINES if column in means)]]
             yield Table("Mean results", shown, own.files.path("summarymeans"), "This network has no surrogates.")
         return
-    nulls = nulls.assign(lower=nulls["p_lower"] <= SMALL_P, higher=nulls["p_upper"] <= SMALL_P)
-    table = nulls.groupby("measure", sort=False).agg(
-        runs=("observed", "count"),
-        observed=("observed", "mean"),
-        null_mean=("null_mean", "mean"),
-        **{f"runs {side} than noise": (side, "sum") for side in ("lower", "higher")},
+    nulls = completed(nulls)
+    beyond = (nulls["p_corrected"] <= SMALL_P).where(nulls["p_corrected"].notna()).astype(float)
+    by_measure = nulls.assign(beyond=beyond).groupby("measure", sort=False)
+    table = by_measure.agg(
+        runs=("excess", "count"), **{name: (name, "mean") for name in ("observed", "null_mean", "excess")}
     )
-    caption = f"Means over runs, and how many have p ≤ 0.05; chance gives one in 20 on each side. {CAUTION}"
+    table["runs beyond noise"] = by_measure["beyond"].sum(min_count=1)
+    caption = f"Means over runs, and how many have a corrected p ≤ 0.05; chance gives one run in 20. {CAUTION}"
     yield Table("Change or noise?", table.reset_index(), own.files.path("nulls"), caption)
 
 
