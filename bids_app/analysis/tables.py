@@ -74,7 +74,7 @@ def _structure(network: Network, timeline: Timeline) -> dict[str, Columns]:
             "first_volume": [window.first for window in windows],
             "n_volumes": [len(window.volumes) for window in windows],
             "n_censored": [window.length - len(window.volumes) for window in windows],
-            "onset": [window.first * timeline.tr for window in windows],
+            "onset": [timeline.time(window.first) for window in windows],
             "duration": [window.length * timeline.tr for window in windows],
             "condition": pd.array([window.condition for window in windows], dtype="str"),
             "n_nodes": np.diff(network.offsets),

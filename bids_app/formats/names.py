@@ -4,8 +4,24 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-# Entities that tell apart forms of one run, and not runs.
-FORMS = ("space", "cohort", "res", "den", "atlas", "seg", "scale", "stat", "desc")
+# The entities of raw data tell runs apart. Every other entity tells apart forms of one run.
+ACQUISITION = (
+    *("sub", "ses", "sample", "task", "acq", "ce", "trc", "rec", "dir", "run"),
+    *("mod", "echo", "flip", "inv", "mt", "part", "split", "chunk"),
+)
+STRATEGY_KEYS = ("reg", "filt", "setting", "feature", "hash")  # of C-PAC, HALFpipe and XCP-D
+_SPATIAL = ("hemi", "space", "cohort", "atlas", "seg", "scale", "res", "den")
+_BIDS_ORDER = (*ACQUISITION, *_SPATIAL, "stat", "desc")
+_KINDS = {
+    ("bold", ".nii"): "volume",
+    ("bold", ".nii.gz"): "volume",
+    ("bold", ".dtseries.nii"): "cifti",
+    ("bold", ".func.gii"): "gifti",
+    ("bold", ".ptseries.nii"): "ptseries",
+    ("timeseries", ".ptseries.nii"): "ptseries",
+    ("timeseries", ".tsv"): "table",
+    ("timeseries", ".1D"): "table",
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +41,20 @@ class BidsFile:
     @property
     def is_nifti(self) -> bool:
         return self.extension in (".nii", ".nii.gz")
+
+    @property
+    def is_confounds(self) -> bool:
+        return self.suffix == "confounds" or self.entities.get("desc") == "confounds"
+
+    @property
+    def kind(self) -> str | None:
+        """How the file holds a run: `volume`, `cifti`, `gifti`, `ptseries` or `table`. None if it holds none."""
+        return None if self.is_confounds else _KINDS.get((self.suffix, self.extension))
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether it is a run of voxels or vertices, and not of regions."""
+        return self.kind in ("volume", "cifti", "gifti")
 
     def applies_to(self, entities: Mapping[str, str], ignoring: Collection[str] = ()) -> bool:
         """BIDS inheritance: each of this file's entities is among those given, with the same value."""
@@ -50,17 +80,43 @@ def stem_entities(stem: str) -> dict[str, str]:
 
 def run_key(entities: Mapping[str, str]) -> str:
     """What a run is, whatever its form and the spelling of its numbers."""
-    return join_entities({key: by_value(key, value) for key, value in entities.items() if key not in FORMS})
+    return join_entities({key: by_value(key, value) for key, value in entities.items() if key in ACQUISITION})
+
+
+def is_part_of(entities: Mapping[str, str], whole: Mapping[str, str]) -> bool:
+    """Whether a run has the name of `whole` but for a further `run` or `dir`, as the runs of a concatenation do."""
+    shared = {key: value for key, value in entities.items() if key in whole or key not in ("run", "dir")}
+    return len(shared) < len(entities) and run_key(shared) == run_key(whole)
+
+
+def strategy(entities: Mapping[str, str]) -> dict[str, str]:
+    """The entities that BIDS does not have for runs. Pipelines name their ways of denoising with them."""
+    return {key: value for key, value in entities.items() if key not in _BIDS_ORDER}
+
+
+def full_space(entities: Mapping[str, str]) -> str | None:
+    """The space with its cohort, as BIDS spells that: MNIInfant+2."""
+    space = entities.get("space", entities.get("tpl"))
+    return f"{space}+{by_value('cohort', entities['cohort'])}" if space and "cohort" in entities else space
 
 
 def output_entities(entities: Mapping[str, str]) -> dict[str, str]:
-    """The source's entities without desc and stat. Its own seg becomes atlas, since seg names our network."""
+    """The source's entities without hemi, desc and stat. Its own seg becomes atlas, since seg names our network."""
     kept: dict[str, str] = {}
     for key, value in entities.items():
-        if key not in ("desc", "stat"):
+        if key not in ("hemi", "desc", "stat"):
             key = "atlas" if key == "seg" else key
             kept[key] = kept.get(key, "") + value
     return kept
+
+
+def valid_name(entities: Mapping[str, str]) -> str:
+    """The entities in the order of BIDS, which allows a cohort only as part of the space. Others go before seg."""
+    entities = dict(entities)
+    if "space" in entities and "cohort" in entities:
+        entities["space"] += f"+{entities.pop('cohort')}"
+    rank = {key: float(index) for index, key in enumerate(_BIDS_ORDER)}
+    return join_entities(dict(sorted(entities.items(), key=lambda item: rank.get(item[0], rank["seg"] - 0.5))))
 
 
 def participant_label(text: str) -> str:

@@ -28,6 +28,11 @@ def column_key(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", name.strip().casefold())
 
 
+def without_hash(name: str) -> str:
+    """XCP-D's multiverse layout ends each column's name with a hash of its settings."""
+    return re.sub(r"_hash-[A-Za-z0-9+]+$", "", name)
+
+
 def is_number(cell: str) -> bool:
     cell = cell.replace("−", "-")
     return bool(_NUMBER.fullmatch(cell) or _DECIMAL_COMMA.fullmatch(cell))

@@ -1,5 +1,6 @@
-"""One run's series on its original time axis."""
+"""One run's series on the scanner's time axis."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,6 +27,14 @@ class Timeline:
     fd: Array | None = None
     events: tuple[Event, ...] | None = None
     upstream: Upstream | None = None  # None for input that was only preprocessed
+    start: float = 0  # the time of volume 0, in the events' seconds
+
+    def time(self, volume: int) -> float:
+        return self.start + volume * self.tr
+
+    def volume_at(self, time: float) -> int:
+        """The first volume at or after `time`."""
+        return math.ceil((time - self.start) / self.tr - 1e-6)
 
     @property
     def n_volumes(self) -> int:

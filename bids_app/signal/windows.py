@@ -119,11 +119,6 @@ def _checked_bounds(timeline: Timeline, settings: Windows) -> list[tuple[int, in
     return list(settings.bounds)
 
 
-def _volume_at(time: float, tr: float) -> int:
-    """The first volume that starts at or after `time`."""
-    return math.ceil(time / tr - 1e-6)
-
-
 def _event_spans(timeline: Timeline, settings: Windows, lag: float, shortest: int) -> list[tuple[int, int, str | None]]:
     assert settings.events
     if timeline.events is None:
@@ -134,11 +129,11 @@ def _event_spans(timeline: Timeline, settings: Windows, lag: float, shortest: in
         raise DataError(f"The run has no event of type {', '.join(settings.events)}.", hint)
     spans: list[tuple[int, int, str | None]] = []
     for onset, duration, condition in sorted(events, key=lambda event: (event.onset, event.condition)):
-        first = _volume_at(onset + lag, timeline.tr)
+        first = timeline.volume_at(onset + lag)
         if settings.length:
             stop = first + _length(timeline, settings.length, shortest)
         else:
-            stop = first if math.isnan(duration) else _volume_at(onset + lag + duration, timeline.tr)
+            stop = first if math.isnan(duration) else timeline.volume_at(onset + lag + duration)
         if stop - first < shortest:
             raise DataError(
                 f"The '{condition}' event at {onset:g} s has no duration that covers {counted(shortest, 'volume')}.",
@@ -159,7 +154,7 @@ def _covered_volumes(timeline: Timeline, lag: float) -> dict[str, Array]:
     covered: dict[str, Array] = {}
     for onset, duration, condition in timeline.events or ():
         if duration > 0:
-            first, stop = (max(0, _volume_at(time + lag, timeline.tr)) for time in (onset, onset + duration))
+            first, stop = (max(0, timeline.volume_at(time + lag)) for time in (onset, onset + duration))
             covered.setdefault(condition, np.zeros(timeline.n_volumes, bool))[first:stop] = True
     return covered
 

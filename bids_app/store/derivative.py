@@ -11,13 +11,22 @@ from bids_app.base.text import read_json
 from bids_app.base.version import FORMAT_VERSION, __version__
 from bids_app.catalog.schema import TABLES
 from bids_app.catalog.spec import Spec
+from bids_app.formats.names import ACQUISITION, STRATEGY_KEYS, join_entities, stem_entities
 from bids_app.inputs.bids.source import DESCRIPTION, Source
 from bids_app.spec.files import to_yaml
 from bids_app.store.results import PROVENANCE, StoredResult
 from bids_app.store.storage import check_format, to_json, write_text
 
 _OUR_SUFFIXES = (*TABLES, "relmat", "voxelmat", "qc", "boldmap", "provenance")
-_BIDSIGNORE = ("*.html", "/spec.yaml", "/logs", "/group", *(f"*_{suffix}.*" for suffix in _OUR_SUFFIXES))
+_BIDSIGNORE: tuple[str, ...] = (
+    "*.html",
+    "/spec.yaml",
+    "/logs",
+    "/group",
+    *(f"*_{suffix}.*" for suffix in _OUR_SUFFIXES),
+)
+# BIDS has no labels on a surface under func, and none of the entities with which pipelines name their strategies.
+_BIDSIGNORE += ("*_hemi-*", "*_den-*", "*.dlabel.nii", *(f"*_{key}-*" for key in STRATEGY_KEYS))
 
 
 @dataclass(frozen=True)
@@ -77,7 +86,7 @@ class Derivative:
     def describe(self, spec: Spec, source: Source) -> None:
         description = {
             "Name": "roiflux: time-varying brain networks",
-            "BIDSVersion": "1.10.0",
+            "BIDSVersion": "1.11.0",
             "DatasetType": "derivative",
             "GeneratedBy": [{"Name": "roiflux", "Version": __version__}],
             "SourceDatasets": [{"URL": source.root.absolute().as_uri()}],
@@ -100,14 +109,14 @@ class Derivative:
 
     def result(self, entities: dict[str, str], stem: str, network: str) -> StoredResult:
         levels = [f"{key}-{entities[key]}" for key in ("sub", "ses") if key in entities]
-        return StoredResult(self.root.joinpath(*levels, "func"), stem, network)
+        return StoredResult.at(self.root.joinpath(*levels, "func"), stem, network)
 
     def results(self, participant: str = "*", network: str = "*") -> Iterator[StoredResult]:
         for folder in sorted(self.root.glob(f"sub-{participant}/")):
             paths = (
                 path
                 for level in ("", "ses-*/")
-                for path in folder.glob(f"{level}func/sub-*_seg-{network}_{PROVENANCE}")
+                for path in folder.glob(f"{level}func/sub-*_seg-{network}_*{PROVENANCE}")
             )
             yield from map(StoredResult.of_file, sorted(paths))
 
@@ -122,7 +131,10 @@ class Derivative:
         write_text(self._note(stem), to_json(content))
 
     def mark_finished(self, stem: str) -> None:
-        self._note(stem).unlink(missing_ok=True)
+        """Also drops the note that the run's form could not be chosen, whose name is that of no form."""
+        acquisition = {key: value for key, value in stem_entities(stem).items() if key in ACQUISITION}
+        for name in (stem, join_entities(acquisition)):
+            self._note(name).unlink(missing_ok=True)
 
     def unfinished(self, participant: str = "*") -> list[dict[str, Any]]:
         notes = []

@@ -1,7 +1,7 @@
 """One run's stored network. It is finished if, and only if, its provenance file is there."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bids_app.base.arrays import Array
+from bids_app.base.errors import RoifluxError
 from bids_app.base.text import read_json
 from bids_app.catalog.spec import Spec
 from bids_app.formats.images import Grid, Volume, open_image, volume_blocks
-from bids_app.formats.names import stem_entities
+from bids_app.formats.names import BidsFile, join_entities, stem_entities, valid_name
 from bids_app.network.edges.windowless import WholeRun
 from bids_app.network.model import Layer, Network
 from bids_app.network.space import Space
@@ -23,6 +24,7 @@ from bids_app.store.storage import check_format, open_hdf5, read_tsv
 
 PROVENANCE = "provenance.json"
 STABILITY_MAP = "stat-stability_boldmap.nii.gz"
+_OF_ONE_FILE = ("hemi", "seg", "stat", "desc")  # entities that are never the run's
 
 
 @dataclass(frozen=True)
@@ -30,18 +32,35 @@ class StoredResult:
     folder: Path
     stem: str  # the run's entities
     network: str
+    has_old_names: bool = False  # format 1 put seg after all of the run's entities
+
+    @classmethod
+    def at(cls, folder: Path, stem: str, network: str) -> "StoredResult":
+        """Under the names that it has, or else will get."""
+        new, old = cls(folder, stem, network), cls(folder, stem, network, has_old_names=True)
+        return old if old.exists and not new.exists else new
 
     @classmethod
     def of_file(cls, path: Path) -> "StoredResult":
-        stem, _, rest = path.name.rpartition("_seg-")
-        return cls(path.parent, stem, rest.partition("_")[0])
+        entities = BidsFile.parse(path).entities
+        network = entities.get("seg", "")
+        stem = join_entities({key: value for key, value in entities.items() if key not in _OF_ONE_FILE})
+        found = cls.at(path.parent, stem, network)
+        try:  # a name does not keep the spelling of a cohort, or the source's order
+            return replace(found, stem=found.record.get("Run", stem))
+        except RoifluxError:  # whoever needs the record will meet the same error
+            return found
 
     @property
     def prefix(self) -> str:
-        return f"{self.stem}_seg-{self.network}_"
+        return self.path("").name
 
     def path(self, suffix: str) -> Path:
-        return self.folder / (self.prefix + suffix)
+        """`suffix` may start with entities of its own, as in `stat-stability_boldmap.nii.gz`."""
+        if self.has_old_names:
+            return self.folder / f"{self.stem}_seg-{self.network}_{suffix}"
+        own, _, ending = suffix.rpartition("_")
+        return self.folder / f"{valid_name(self.entities | {'seg': self.network} | stem_entities(own))}_{ending}"
 
     @cached_property
     def entities(self) -> dict[str, str]:
@@ -83,9 +102,14 @@ class StoredResult:
 
     def remove(self) -> None:
         """The provenance goes first, so that what an interruption leaves is never taken for a result."""
-        self.path(PROVENANCE).unlink(missing_ok=True)
-        for path in self.folder.glob(f"{self.prefix}*"):
-            path.unlink(missing_ok=True)
+        spellings = [replace(self, has_old_names=flag) for flag in (False, True)]
+        for result in spellings:
+            result.path(PROVENANCE).unlink(missing_ok=True)
+        names = [stem_entities(result.prefix) for result in spellings]
+        for path in self.folder.glob(f"{self.participant}_*seg-{self.network}_*"):
+            entities = BidsFile.parse(path).entities
+            if {key: value for key, value in entities.items() if key == "seg" or key not in _OF_ONE_FILE} in names:
+                path.unlink(missing_ok=True)
 
     def quality(self) -> dict[str, Array]:
         with open_hdf5(self.path("qc.h5")) as file:

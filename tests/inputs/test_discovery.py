@@ -102,11 +102,6 @@ def test_volumes_that_xcp_d_cut_out_keep_their_place(study, cli):
     assert load(next(study.out.rglob("*_relmat.h5"))).timeseries(2).to_numpy() == pytest.approx(regional()[40:])
 
 
-def test_only_surfaces_are_said_to_be_unsupported(study, cli):
-    study.path("sub-01_task-x_space-fsLR_den-91k_bold.dtseries.nii").touch()
-    assert "only surface files" in cli(*study.words(), code=18)
-
-
 def test_only_the_selection_matters(study, cli):
     study.images(2)
     study.path("sub-02_task-a_desc-preproc_bold.json").write_text("{broken")

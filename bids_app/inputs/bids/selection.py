@@ -1,6 +1,6 @@
 """Which files the spec and the command line select."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import Any
 
 from bids_app.base.errors import DataError, UsageError, suggest
 from bids_app.base.text import read_json
-from bids_app.formats.names import BidsFile, by_value
+from bids_app.formats.names import STRATEGY_KEYS, BidsFile, by_value
 
 ANY = "*"
 Condition = tuple[str, tuple[str | None, ...]]  # an entity, and the values that it may have; None is absent
@@ -20,14 +20,8 @@ def entity_keys() -> dict[str, str]:
     from bidsschematools.schema import load_schema
 
     keys = {name: entity["name"] for name, entity in load_schema().objects.entities.items()}
-    keys |= {key: key for key in (*keys.values(), "cohort", "scale", "stat", "atlas", "suffix", "extension")}
-    return keys
-
-
-def entity_key(name: str) -> str:
-    if name not in entity_keys():
-        raise UsageError(f"'{name}' is not a BIDS entity.", suggest(name, entity_keys()))
-    return entity_keys()[name]
+    others = ("cohort", "scale", "stat", "atlas", "suffix", "extension", *STRATEGY_KEYS)
+    return keys | {key: key for key in (*keys.values(), *others)}
 
 
 @dataclass(frozen=True)
@@ -38,14 +32,21 @@ class Selection:
         """With these conditions too. A value is one or a list; None asks for absence and * for presence."""
         conditions = []
         for name, wanted in entities.items():
-            key = entity_key(name)
+            key = entity_keys().get(name, name)
             values = wanted if isinstance(wanted, Sequence) and not isinstance(wanted, str) else [wanted]
             texts = (None if value is None else str(value).removeprefix(f"{key}-").lstrip(".") for value in values)
             conditions.append((key, tuple(text and by_value(key, text) for text in texts)))
         return Selection((*self.conditions, *conditions))
 
-    def names(self, key: str) -> bool:
-        return any(own == key for own, _ in self.conditions)
+    def check_keys(self, in_names: Collection[str]) -> None:
+        """Refuse a key that is neither an entity of BIDS nor in any file's name, as a misspelt one is."""
+        for key, _ in self.conditions:
+            if key not in entity_keys() and key not in in_names:
+                hint = suggest(key, [*in_names, *entity_keys()])
+                raise UsageError(f"'{key}' is not a BIDS entity, and no run has it in its name.", hint)
+
+    def asks_absence(self, key: str) -> bool:
+        return any(own == key and None in values for own, values in self.conditions)
 
     def accepts(self, entities: Mapping[str, str]) -> bool:
         return all(

@@ -9,6 +9,7 @@ from bids_app.base.text import read_json
 from bids_app.formats.names import BidsFile
 
 DESCRIPTION = "dataset_description.json"
+_DERIVED_RUNS = ("*_timeseries.tsv", "*_timeseries.1D", "*tseries.nii", "*_bold.func.gii")
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Source:
     root: Path
     raw_roots: tuple[Path, ...]  # where events and participants.tsv are looked for, in order
     is_raw: bool = False
+    generated_by: str = ""  # the tool that the description names first
 
     @cached_property
     def participants(self) -> list[str]:
@@ -52,7 +54,14 @@ def open_source(bids_dir: Path, raw_dir: Path | None, validate: bool) -> Source:
         root, is_raw = (inside[0], False) if inside else (bids_dir, not _looks_processed(bids_dir))
     above = [parent.parent for parent in root.parents if parent.name == "derivatives"][:1]
     roots = [*([raw_dir] if raw_dir else []), root, *above, root / "sourcedata" / "raw"]
-    return Source(root, tuple(dict.fromkeys(folder for folder in roots if folder.is_dir())), is_raw)
+    return Source(root, tuple(dict.fromkeys(folder for folder in roots if folder.is_dir())), is_raw, _maker(root))
+
+
+def _maker(root: Path) -> str:
+    description = _description(root, validate=False)
+    makers = description.get("GeneratedBy") or [description.get("PipelineDescription")]
+    first = makers[0] if isinstance(makers, list) else makers
+    return str(first.get("Name", "")) if isinstance(first, dict) else ""
 
 
 def _description(root: Path, validate: bool) -> dict[str, object]:
@@ -72,14 +81,15 @@ def _description(root: Path, validate: bool) -> dict[str, object]:
 
 
 def _has(root: Path, *patterns: str) -> bool:
-    return any(next(root.glob(f"sub-*/{level}func/{name}"), None) for name in patterns for level in ("", "ses-*/"))
+    folders = [f"sub-*/{session}func/{task}" for session in ("", "ses-*/") for task in ("", "task-*/")]
+    return any(next(root.glob(folder + name), None) for name in patterns for folder in folders)
 
 
 def _looks_processed(root: Path) -> bool:
-    return _has(root, "*_desc-*", "*_space-*", "*_timeseries.tsv")
+    return _has(root, "*_desc-*", "*_space-*", "*_setting-*", *_DERIVED_RUNS)
 
 
 def _derivatives(root: Path) -> list[Path]:
     folders = [root / "derivatives", *sorted(root.glob("derivatives/*/")), *sorted(root.glob("derivatives/*/*/"))]
     candidates = (folder for folder in folders if not any(part.startswith("sub-") for part in folder.parts[-2:]))
-    return [folder for folder in candidates if _has(folder, "*_bold.nii", "*_bold.nii.gz", "*_timeseries.tsv")]
+    return [folder for folder in candidates if _has(folder, "*_bold.nii", "*_bold.nii.gz", *_DERIVED_RUNS)]

@@ -10,7 +10,7 @@ import numpy as np
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, listing, suggest
 from bids_app.base.text import read_json
-from bids_app.inputs.tables import Table, column_key, read_table
+from bids_app.inputs.tables import Table, column_key, read_table, without_hash
 
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 TISSUE = ("white_matter", "csf")
@@ -39,7 +39,7 @@ _OLD_NAMES = {
 
 
 def _current_name(name: str) -> str:
-    key = column_key(name)
+    key = column_key(without_hash(name))
     stem = key.rstrip("0123456789")
     renamed = stem in _OLD_NAMES and (stem != key) == _OLD_NAMES[stem].endswith(("_", "outlier"))
     return _OLD_NAMES[stem] + key[len(stem) :] if renamed else key
@@ -131,6 +131,11 @@ class Confounds:
         combined = [
             name for name in names if isinstance(entry := described.get(name), dict) and entry.get("Mask") == "combined"
         ]
+        if names and not combined:
+            warnings.append(
+                "No JSON sidecar of the confounds table says which aCompCor components are of the combined mask, so "
+                "the first were taken. In fMRIPrep 20.2 those are of CSF alone; put the sidecar beside the table."
+            )
         names = (combined or names)[:N_COMPCOR]
         if not names:
             raise DataError("The table has no aCompCor columns.", "Choose other confounds.", self.table.source)

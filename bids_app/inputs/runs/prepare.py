@@ -122,6 +122,7 @@ def _clean(
         warnings.append(f"{len(keep) - len(series):,} of {len(keep):,} {rows} were left out: {account}.")
     quality = {
         "RepetitionTime": timeline.tr,
+        "StartTime": timeline.start,
         "Volumes": timeline.n_volumes,
         "DummyScans": timeline.n_dummy,
         "RetainedVolumes": len(timeline.retained),

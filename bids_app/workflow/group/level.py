@@ -24,7 +24,7 @@ from bids_app.workflow.group.stack import Stack
 from bids_app.workflow.group.states import find_states
 from bids_app.workflow.group.tests import run_test
 from bids_app.workflow.options import Options, SomeFailedError, log
-from bids_app.workflow.participant.plan import differences
+from bids_app.workflow.participant.resume import differences
 
 _MOST_GROUPS = 8
 _MOST_LISTED = 20

@@ -14,6 +14,7 @@ from bids_app.workflow.execution.scheduling import Call, Scheduler, open_schedul
 from bids_app.workflow.options import Options, SomeFailedError, log
 from bids_app.workflow.participant.estimate import Estimate, estimate
 from bids_app.workflow.participant.plan import Plan, make_plan
+from bids_app.workflow.participant.preset import fit_to_input
 from bids_app.workflow.participant.task import attempt, render_participant, run_task
 
 _REPORT_MB = 600
@@ -29,6 +30,7 @@ def run_participants(options: Options) -> None:
     output.check(source, options.bids_dir)
     if source.is_raw:
         log.warning("This looks like raw data. roiflux does not correct motion or distortion; preprocess first.")
+    spec = fit_to_input(spec, source, options)
     plan = make_plan(spec, source, output, options)
     failures = dict(plan.failures)
     n_runs = len(plan.tasks) + len(plan.finished) + len(failures)

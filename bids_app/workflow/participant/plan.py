@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,14 @@ from bids_app.base.errors import (
     NothingSelectedError,
     RoifluxError,
     UsageError,
+    counted,
     listing,
     suggest,
 )
 from bids_app.base.text import require_file
-from bids_app.base.version import FORMAT_VERSION
 from bids_app.catalog.measures import module_source, why_images
-from bids_app.catalog.spec import Spec, atlas_of, same_settings, settings_of
-from bids_app.formats.names import join_entities
+from bids_app.catalog.spec import Spec, atlas_of, settings_of
+from bids_app.formats.names import join_entities, stem_entities
 from bids_app.inputs.atlases.atlas import read_parcellation
 from bids_app.inputs.atlases.atlas_files import AtlasFiles, is_table, locate_atlas, locate_path, table_beside
 from bids_app.inputs.atlases.modules import find_modules
@@ -33,6 +33,7 @@ from bids_app.store.derivative import Derivative
 from bids_app.store.results import StoredResult
 from bids_app.workflow.options import Options, log
 from bids_app.workflow.participant.group_mask import GroupMasks
+from bids_app.workflow.participant.resume import check_stored_spec, is_due, other_spec
 
 
 @dataclass(frozen=True)
@@ -66,54 +67,75 @@ class Plan:
 
 def make_finder(spec: Spec, source: Source, selection: Selection) -> Finder:
     atlases = dict.fromkeys(atlas_of(spec, name) for name in spec.networks)
-    return Finder(source, selection, [atlas for atlas in atlases if atlas])
+    needs_dense = any(why_images(network) and not network.optional for network in spec.networks.values())
+    return Finder(source, selection, [atlas for atlas in atlases if atlas], needs_dense)
 
 
 def make_plan(spec: Spec, source: Source, output: Derivative, options: Options) -> Plan:
     _check_resources(spec)
     if not options.force:
-        _check_stored_spec(spec, output)
+        check_stored_spec(spec, output)
     plan = Plan()
     if spec.inputs.mask == "group":
         plan.group_masks = GroupMasks(make_finder(spec, source, options.shared_selection(spec)), output.logs)
-    for participant, runs in _select(spec, source, options):
+    selected = _select(spec, source, options, plan.failures)
+    every = [run for runs in selected.values() for run in runs]
+    if not any(run.is_image for run in every):
+        _applicable(spec, every[0])
+    for participant, runs in selected.items():
         plan.participants.append(participant)
         stored = list(output.results(participant))
         for run in runs:
             plan.stale += [
                 result for result in stored if result.stem == run.stem and result.network not in spec.networks
             ]
-            networks = _applicable(spec, run)
+            try:
+                networks = _applicable(spec, run)
+            except UsageError as error:
+                plan.failures[run.stem] = error
+                continue
             try:
                 group_mask = plan.group_masks.path_for(run) if plan.group_masks and run.is_image else None
                 jobs = [_job(spec, name, run, source, output, group_mask) for name in networks]
             except (MissingInputError, DataError) as error:
                 plan.failures[run.stem] = error
                 continue
-            due = tuple(job for job in jobs if options.force or _is_due(job, spec))
+            due = [job for job in jobs if options.force or is_due(job.target, job.provenance, run, spec)]
             plan.stale += [job.target for job in due if job.target.exists]
             if due:
-                plan.tasks.append(Task(spec, run, due, group_mask))
+                renamed = (replace(job, target=replace(job.target, has_old_names=False)) for job in due)
+                plan.tasks.append(Task(spec, run, tuple(renamed), group_mask))
             else:
                 plan.finished.append(run.stem)
     if not options.force and (foreign := [result for result in plan.stale if result.network not in spec.networks]):
-        raise _other_spec(f"network '{foreign[0].network}' is not in this spec", foreign[0].folder)
+        raise other_spec(f"network '{foreign[0].network}' is not in this spec", foreign[0].folder)
     return plan
 
 
-def _select(spec: Spec, source: Source, options: Options) -> list[tuple[str, list[RunFiles]]]:
+def _select(
+    spec: Spec, source: Source, options: Options, undecided: dict[str, RoifluxError]
+) -> dict[str, list[RunFiles]]:
+    """Each participant's runs. Those whose form cannot be chosen go into `undecided`, unless all are so."""
     selection = options.narrowed(options.shared_selection(spec))
     finder = make_finder(spec, source, selection)
     labels = options.participant_labels or source.participants
     if absent := [label for label in labels if not (source.root / f"sub-{label}").is_dir()]:
         hint = suggest(absent[0], source.participants) if options.participant_labels else "Fetch the folder."
         raise NothingSelectedError(f"There is no participant {listing(absent)}.", hint, source.root)
-    found = {label: finder.runs(label) for label in labels}
-    empty = [f"sub-{label}" for label, runs in found.items() if not runs]
-    if len(empty) < len(found):
-        if empty:
+    found = {label: finder.runs(label, undecided) for label in labels}
+    selection.check_keys(finder.keys)
+    if finder.joined:
+        log.warning(
+            f"Skipped {counted(len(finder.joined), 'concatenation')} of runs that are also there one by one, such as "
+            f"{finder.joined[0].path.name}. To take those instead, set run (or dir) to null under inputs.entities."
+        )
+    if any(found.values()):
+        failing = {stem_entities(stem)["sub"] for stem in undecided}
+        if empty := [f"sub-{label}" for label, runs in found.items() if not runs and label not in failing]:
             log.warning(f"{len(empty)} participants have no selected run: {listing(empty)}.")
-        return [(label, runs) for label, runs in found.items() if runs]
+        return {label: runs for label, runs in found.items() if runs or label in failing}
+    if undecided:
+        raise next(iter(undecided.values()))
     if finder.unselected:
         examples = dict.fromkeys(
             join_entities({k: v for k, v in file.entities.items() if k != "sub"}) for file in finder.unselected
@@ -121,15 +143,9 @@ def _select(spec: Spec, source: Source, options: Options) -> list[tuple[str, lis
         raise NothingSelectedError(
             f"No run matches {selection}.", f"The runs are: {listing(examples, 8)}.", source.root
         )
-    if finder.surfaces:
-        raise NothingSelectedError(
-            f"There are only surface files, such as {finder.surfaces[0].path.name}, and those are not supported.",
-            "Give volumes (*_bold.nii.gz) or region time series (*_timeseries.tsv).",
-            source.root,
-        )
     raise NothingSelectedError(
-        "There is no *_bold.nii[.gz] or *_timeseries.tsv under sub-*/[ses-*/]func.",
-        "Give preprocessed fMRI.",
+        "There is no *_bold or *_timeseries file of a known format under sub-*/[ses-*/]func.",
+        "Give preprocessed fMRI: NIfTI, CIFTI, GIFTI or tables of region time series.",
         source.root,
     )
 
@@ -191,6 +207,7 @@ def _job(spec: Spec, name: str, run: RunFiles, source: Source, output: Derivativ
     inputs |= {path.name: _checksum(path) for path in (*run.companions, *atlas_paths * is_own) if path.exists()}
     resources = {path.name: _checksum(path) for path in (*_spec_files(spec, name), *atlas_paths * (not is_own))}
     provenance = {
+        "Run": run.stem,
         "Sources": [f"bids:source:{run.source.path.relative_to(source.root).as_posix()}"],
         "Settings": settings_of(spec, name),
         "Resources": resources | ({"group mask": group_mask.name} if group_mask else {}),
@@ -210,50 +227,3 @@ def _checksum(path: Path) -> str:
 def _hash_file(path: Path, *_: int) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-def _is_due(job: Job, spec: Spec) -> bool:
-    """Whether the job must run. A result with other settings is never replaced unasked."""
-    target, wanted = job.target, job.provenance
-    if not target.exists:
-        return True
-    record = target.record
-    if not same_settings(record["Settings"], spec, target.network):
-        raise _other_spec(f"network '{target.network}' of {target.stem} has other settings", target.folder)
-    if record["Sources"] != wanted["Sources"]:
-        raise _other_spec(f"{target.stem} was made from {record['Sources'][0]}", target.folder)
-    is_same = all(record[key] == wanted[key] for key in ("Inputs", "Resources"))
-    return not (is_same and record["FormatVersion"] == FORMAT_VERSION and target.is_whole)
-
-
-def _check_stored_spec(spec: Spec, output: Derivative) -> None:
-    if not output.spec_path.exists():
-        return
-    stored = output.stored_spec()
-    for name in stored.networks:
-        if name in spec.networks and settings_of(stored, name) == settings_of(spec, name):
-            continue
-        if next(output.results(network=name), None):
-            raise _other_spec(differences(stored, spec, name), output.root)
-
-
-def differences(stored: Spec, spec: Spec, name: str) -> str:
-    if name not in spec.networks or name not in stored.networks:
-        return f"network '{name}' is in only one of the two"
-
-    def changed(old: Any, new: Any, keys: tuple[str, ...]) -> Iterator[str]:
-        if isinstance(old, dict) and isinstance(new, dict):
-            for key in old | new:
-                yield from changed(old.get(key), new.get(key), (*keys, key))
-        elif old != new:
-            yield ".".join(keys)
-
-    return f"it differs in {listing(changed(settings_of(stored, name), settings_of(spec, name), ()), 5)}"
-
-
-def _other_spec(detail: str, folder: Path) -> UsageError:
-    return UsageError(
-        f"The output folder holds results of another spec: {detail}.",
-        "Use a new folder, or --force to replace them.",
-        folder,
-    )

@@ -1,0 +1,108 @@
+"""One acquisition comes in many forms: spaces, formats, strategies, atlases and concatenations. One is chosen."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from bids_app.base.errors import UsageError, listing
+from bids_app.formats.names import ACQUISITION, BidsFile, by_value, full_space, run_key
+from bids_app.inputs.atlases.atlas_files import space_family, stated_space
+from bids_app.inputs.bids.companions import own_atlases
+from bids_app.spec.inputs import Atlas
+
+_PLAIN_DESCRIPTIONS = ("preproc", "denoised", "residual", None)  # best first; none of them is smoothed
+_SURFACE_ATLASES = (".dlabel.nii", ".gii", ".annot")
+
+
+def without_twins(candidates: list[BidsFile]) -> list[BidsFile]:
+    """A pair of hemispheres is one form, for which the left one stands."""
+    left = [file.entities for file in candidates if file.kind == "gifti" and file.entities.get("hemi") == "L"]
+    return [
+        file
+        for file in candidates
+        if not (file.kind == "gifti" and file.entities.get("hemi") == "R" and file.entities | {"hemi": "L"} in left)
+    ]
+
+
+def choose_form(
+    candidates: list[BidsFile], files: list[BidsFile], atlases: Sequence[Atlas], needs_dense: bool
+) -> BidsFile:
+    """The one form of a run that the spec implies. `files` are all of the participant's."""
+    volumes, surfaces, series = (
+        [file for file in without_twins(candidates) if file.kind in kinds]
+        for kinds in (("volume",), ("cifti", "gifti"), ("table", "ptseries"))
+    )
+    if surfaces and (any(map(_is_on_surface, atlases)) or (needs_dense and not volumes)):
+        volumes, series = [], []
+    elif not any(file.kind == "table" for file in series) and surfaces and not atlases:
+        series = []
+    left = _narrow(volumes or series or surfaces, files, atlases)
+    if len(left) > 1 and not volumes and surfaces and not atlases:  # nothing says which atlas, and none is needed
+        left = min(left, _narrow(surfaces, files, atlases), key=len)
+    if len(left) == 1:
+        return left[0]
+    keys = dict.fromkeys(key for file in left for key in file.entities if key not in ACQUISITION)
+    values = {key: list(dict.fromkeys(file.entities.get(key, "null") for file in left)) for key in keys}
+    values["extension"] = list(dict.fromkeys(file.extension for file in left))
+    choices = "; ".join(f"{key}: {listing(found)}" for key, found in values.items() if len(found) > 1)
+    raise UsageError(
+        f"The run {run_key(left[0].entities)} is there in {len(left)} forms "
+        f"({choices or listing(file.path.name for file in left)}).",
+        "Choose one under inputs.entities in the spec, or with --bids-filter-file.",
+        left[0].path.parent,
+    )
+
+
+def _is_on_surface(atlas: Atlas) -> bool:
+    return (atlas.space or "").startswith("fs") or bool(atlas.path and atlas.path.name.endswith(_SURFACE_ATLASES))
+
+
+def _narrow(candidates: list[BidsFile], files: list[BidsFile], atlases: Sequence[Atlas]) -> list[BidsFile]:
+    left = list(candidates)
+
+    def prefer(wanted: Iterable[BidsFile]) -> None:
+        left[:] = list(wanted) or left
+
+    prefer(file for file in left if file.kind == "table")
+    prefer(file for file in left if file.entities.get("desc") in _PLAIN_DESCRIPTIONS)
+    for atlas in atlases if len(left) > 1 else ():
+        if atlas.subject:
+            prefer(file for file in left if atlas.subject in own_atlases(file, files))
+        space = stated_space(atlas)
+        prefer(file for file in left if space and (full_space(file.entities) or "native") == space)
+        prefer(file for file in left if space and space_family(file.entities.get("space")) == space_family(space))
+        name = atlas.path.name if atlas.path else f"{atlas.templateflow}{atlas.desc}"
+        words = {*name.replace("-", "_").split(".")[0].split("_")}
+        prefer(file for file in left if words & {file.entities.get("atlas"), file.entities.get("seg")})
+        for key in ("res", "den"):
+            if atlas.path and (value := BidsFile.parse(atlas.path).entities.get(key)):
+                prefer(file for file in left if by_value(key, file.entities.get(key, "")) == by_value(key, value))
+    prefer(file for file in left if file.kind == "cifti")
+    if len({file.entities.get("space") for file in left}) == 1:
+        for description in _PLAIN_DESCRIPTIONS:
+            prefer(file for file in left if file.entities.get("desc") == description)
+    return left
+
+
+def is_concatenation(whole: BidsFile, parts: list[BidsFile], tool_joins: bool) -> bool:
+    """Whether a file with no `run` or `dir` is its namesakes end to end, and not a run that was named carelessly."""
+    if tool_joins or len(parts) < 2:
+        return tool_joins and bool(parts)
+    total, *lengths = (count_stored(file.path) for file in (whole, *parts))
+    return total is None or total >= sum(length or 0 for length in lengths) - len(parts)  # each may have a header
+
+
+def count_stored(path: Path) -> int | None:
+    """The volumes of an image or the lines of a table. None if that cannot be told; reading the run will say why."""
+    import nibabel
+
+    try:
+        if path.suffix in (".tsv", ".1D"):
+            with path.open("rb") as stream:
+                return sum(not line.isspace() and not line.startswith(b"#") for line in stream)
+        image: Any = nibabel.load(path)
+        if path.suffix == ".gii":
+            return len(image.darrays)
+        return int(image.shape[0] if isinstance(image, nibabel.Cifti2Image) else max(image.shape[3:]))
+    except Exception:  # nibabel raises many kinds
+        return None

@@ -1,0 +1,36 @@
+"""The default preset, cut down to what the input allows."""
+
+from bids_app.catalog.measures import measures_of
+from bids_app.catalog.spec import Spec
+from bids_app.inputs.bids.source import Source
+from bids_app.workflow.options import Options, log
+from bids_app.workflow.participant.plan import make_finder
+
+
+def fit_to_input(spec: Spec, source: Source, options: Options) -> Spec:
+    """Any other spec is the user's own, and stays as it is."""
+    if options.spec not in (None, "default"):
+        return spec
+    lesser = _without_voxels(spec)
+    finder = make_finder(lesser, source, options.narrowed(options.shared_selection(lesser)))
+    has_series = False
+    for label in options.participant_labels or source.participants:
+        runs = finder.runs(label, {}) if (source.root / f"sub-{label}").is_dir() else []
+        if any(run.is_image for run in runs):
+            return spec
+        has_series = has_series or bool(runs)
+    if not has_series:
+        return spec
+    log.info("The runs are region time series, so the default preset leaves out what needs voxels.")
+    return lesser
+
+
+def _without_voxels(spec: Spec) -> Spec:
+    content = spec.model_dump(mode="json", exclude_unset=True)
+    for name, network in spec.networks.items():
+        for key, measure, _ in measures_of(network):
+            if measure.needs_voxels:
+                del content["networks"][name]["measures"][key]
+        if not network.nodes.is_static:
+            del content["networks"][name]
+    return Spec.load(content)

@@ -1,0 +1,82 @@
+"""Whether a stored result can stay."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from bids_app.base.errors import RoifluxError, UsageError, listing
+from bids_app.catalog.spec import Spec, atlas_of, same_settings, settings_of
+from bids_app.inputs.bids.companions import RunFiles
+from bids_app.inputs.runs.loading import open_run
+from bids_app.store.derivative import Derivative
+from bids_app.store.results import StoredResult
+
+
+def is_due(target: StoredResult, wanted: dict[str, Any], run: RunFiles, spec: Spec) -> bool:
+    """Whether the network must be computed. A result with other settings is never replaced unasked."""
+    if not target.exists:
+        return True
+    record = target.record
+    if not same_settings(record["Settings"], spec, target.network):
+        raise other_spec(f"network '{target.network}' of {target.stem} has other settings", target.folder)
+    if record["Sources"] != wanted["Sources"]:
+        raise other_spec(f"{target.stem} was made from {record['Sources'][0]}", target.folder)
+    if record["Resources"] != wanted["Resources"] or not target.is_whole:
+        return True
+    if record["FormatVersion"] == 1:
+        return not _is_read_as_before(target, wanted["Inputs"], run, spec)
+    return bool(record["Inputs"] != wanted["Inputs"])
+
+
+def _is_read_as_before(target: StoredResult, inputs: dict[str, str], run: RunFiles, spec: Spec) -> bool:
+    """Format 1 knew fewer companions, and put some runs wrongly in time. Only what that changed is computed again."""
+    before, quality = target.record["Inputs"], target.record["Quality"]
+    uses_gray = spec.inputs.mask == "gray" or (spec.inputs.mask == "auto" and not atlas_of(spec, target.network))
+    unused = [*run.records, *([] if uses_gray and run.is_image else [run.gray]), *([] if run.is_image else [run.mask])]
+    new = {path.name for path in unused if path} - before.keys()
+    if {name: checksum for name, checksum in inputs.items() if name not in new} != before:
+        return False
+    try:
+        timing = open_run(run, spec).timing
+    except RoifluxError:
+        return False
+    timeline = timing.timeline
+    now = {
+        "RepetitionTime": timeline.tr,
+        "Volumes": timeline.n_volumes,
+        "RetainedVolumes": len(timeline.retained),
+        "Confounds": timing.regressor_names,
+    }
+    return all(quality[key] == value for key, value in now.items()) and not (timeline.start and timeline.events)
+
+
+def check_stored_spec(spec: Spec, output: Derivative) -> None:
+    if not output.spec_path.exists():
+        return
+    stored = output.stored_spec()
+    for name in stored.networks:
+        if name in spec.networks and settings_of(stored, name) == settings_of(spec, name):
+            continue
+        if next(output.results(network=name), None):
+            raise other_spec(differences(stored, spec, name), output.root)
+
+
+def differences(stored: Spec, spec: Spec, name: str) -> str:
+    if name not in spec.networks or name not in stored.networks:
+        return f"network '{name}' is in only one of the two"
+
+    def changed(old: Any, new: Any, keys: tuple[str, ...]) -> Iterator[str]:
+        if isinstance(old, dict) and isinstance(new, dict):
+            for key in old | new:
+                yield from changed(old.get(key), new.get(key), (*keys, key))
+        elif old != new:
+            yield ".".join(keys)
+
+    return f"it differs in {listing(changed(settings_of(stored, name), settings_of(spec, name), ()), 5)}"
+
+
+def other_spec(detail: str, folder: object) -> UsageError:
+    return UsageError(
+        f"The output folder holds results of another spec: {detail}.",
+        "Use a new folder, or --force to replace them.",
+        folder,
+    )
