@@ -15,16 +15,18 @@ from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, MissingInputError, UsageError, suggest
 from bids_app.catalog.measures import why_images
 from bids_app.catalog.spec import Spec, atlas_of
-from bids_app.formats.images import Grid, Image, Volume, count_volumes, open_image
+from bids_app.formats.images import Image
 from bids_app.formats.names import BidsFile
-from bids_app.inputs.atlases.atlas import Parcellation, read_parcellation
+from bids_app.geometry.base import BrainMap, Parcellation
+from bids_app.inputs.atlases.atlas import read_parcellation
 from bids_app.inputs.atlases.atlas_files import locate_atlas
 from bids_app.inputs.runs.confounds import Confounds
 from bids_app.inputs.runs.events import parse_events
 from bids_app.inputs.runs.loading import read_mask
-from bids_app.inputs.runs.prepare import prepare_image, prepare_table
+from bids_app.inputs.runs.prepare import prepare
 from bids_app.inputs.runs.region_series import RegionSeries
-from bids_app.inputs.runs.timing import make_timing, repetition_time
+from bids_app.inputs.runs.scans import Scan, TableScan, VolumeScan
+from bids_app.inputs.runs.timing import make_timing, stated_tr
 from bids_app.inputs.tables import Table, from_frame, read_table
 from bids_app.network.model import Network
 from bids_app.spec.inputs import Atlas
@@ -39,7 +41,7 @@ class MultilayerNetwork:
     """
 
     def __init__(
-        self, network: Network, mask: Volume | None, tables: dict[str, pd.DataFrame], warnings: list[str]
+        self, network: Network, mask: BrainMap | None, tables: dict[str, pd.DataFrame], warnings: list[str]
     ) -> None:
         self._network, self._mask = network, mask
         self.tables, self.warnings = tables, warnings
@@ -64,7 +66,7 @@ class MultilayerNetwork:
         if self._mask is None:
             raise UsageError("A network of region time series has no voxels.")
         own = self._network.layers[layer]
-        return self._mask.fill(own.spread(own.nodes, 0), 0)
+        return self._mask.geometry.as_input(self._mask.fill(own.spread(own.nodes, 0), 0))
 
     def to_pymnet(self) -> Any:
         """A weighted `pymnet.MultilayerNetwork` whose nodes are labels and whose layers are numbers."""
@@ -115,18 +117,18 @@ def build_network(
     """
     chosen, name = _choose(spec, network, settings)
     warnings: list[str] = []
-    source = _as_data(data)
-    image = None if isinstance(source, RegionSeries) else source
-    has_header = image is not None and not isinstance(data, np.ndarray)
+    scan = _as_scan(data)
+    image = scan.image if isinstance(scan, VolumeScan) else None
+    has_header = scan.header_tr is not None and not isinstance(data, np.ndarray)
     if tr is None and not has_header and (events is not None or _needs_tr(chosen, name)):
         raise UsageError("A setting is in seconds or Hz, and an array has no repetition time.", "Give tr.")
     tr = (
-        repetition_time({}, image, warnings)
+        stated_tr({}, scan.header_tr, warnings)
         if tr is None and has_header
-        else repetition_time({"RepetitionTime": float(1 if tr is None else tr)}, None, [])
+        else stated_tr({"RepetitionTime": float(1 if tr is None else tr)}, None, [])
     )
     timing = make_timing(
-        source.values.shape[1] if image is None else count_volumes(image),
+        scan.n_volumes,
         tr,
         chosen.denoise,
         None if confounds is None else Confounds(_as_table(confounds, "confounds", warnings)),
@@ -135,20 +137,18 @@ def build_network(
         warnings,
     )
     parcellation = _as_parcellation(atlas_of(chosen, name) if atlas is None else atlas, image, warnings)
-    with threadpool_limits(1):
-        if image is None:
-            if need := why_images(chosen.networks[name]):
-                raise UsageError(
-                    f"{need} needs voxels, and the data are region time series.", "Use atlas nodes, or give an image."
-                )
-            run = prepare_table(source, parcellation, timing, chosen, warnings)
-        else:
-            mask = chosen.inputs.mask if mask is None and isinstance(chosen.inputs.mask, Path) else mask
-            inside = None if mask is None else read_mask(_as_image(mask, image), Grid.of(image))
-            run = prepare_image(image, inside, parcellation, timing, chosen, warnings)
-        analysis = Analyser(chosen, run.series, run.timeline, run.confounds, run.space, "array", run.modules).analyse(
-            name
+    inside = None
+    if scan.geometry.is_dense:
+        mask = chosen.inputs.mask if mask is None and isinstance(chosen.inputs.mask, Path) else mask
+        inside = None if mask is None else read_mask(_as_image(mask, image), scan.geometry)
+    elif need := why_images(chosen.networks[name]):
+        raise UsageError(
+            f"{need} needs voxels, and the data are region time series.", "Use atlas nodes, or give an image."
         )
+    with threadpool_limits(1):
+        run = prepare(scan, inside, parcellation, timing, chosen, warnings)
+        analyser = Analyser(chosen, run.series, run.timeline, run.confounds, run.space, "array", run.modules)
+        analysis = analyser.analyse(name)
     return MultilayerNetwork(analysis.network, run.mask, analysis.tables, warnings + analysis.result.warnings)
 
 
@@ -173,14 +173,14 @@ def _needs_tr(spec: Spec, name: str) -> bool:
     return any(spec.denoise.band) or any(isinstance(time, str) for time in times)
 
 
-def _as_data(data: Any) -> Image | RegionSeries:
+def _as_scan(data: Any) -> Scan:
     if isinstance(data, pd.DataFrame):
-        return RegionSeries("data", data.to_numpy(float).T, [str(name) for name in data.columns])
+        return TableScan(RegionSeries("data", data.to_numpy(float).T, [str(name) for name in data.columns]))
     if isinstance(data, np.ndarray) and data.ndim == 2:
-        return RegionSeries("data", data.T, None)
+        return TableScan(RegionSeries("data", data.T, None))
     if isinstance(data, np.ndarray):
         data = nibabel.Nifti2Image(data, np.eye(4), dtype=data.dtype)
-    return open_image(Path(data) if isinstance(data, str | os.PathLike) else data)
+    return VolumeScan(Path(data) if isinstance(data, str | os.PathLike) else data)
 
 
 def _as_image(value: Any, like: Image | None) -> Path | Image:

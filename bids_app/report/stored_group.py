@@ -7,11 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from bids_app.base.arrays import Array
 from bids_app.base.text import read_json
 from bids_app.catalog.spec import Spec
 from bids_app.formats.names import stem_entities
-from bids_app.report.figures.brain import Montage, montage_of
+from bids_app.report.figures.brain import Brain
 from bids_app.report.page import Figure, Table
 from bids_app.spec.network import NetworkSpec
 from bids_app.store.derivative import Derivative
@@ -53,13 +52,11 @@ class StoredGroup:
         frame = self.read(name)
         return None if frame.empty else Table(title, frame, self.path(name), caption)
 
-    def anatomy(self, network: str) -> tuple[Montage, Array] | None:
-        """The slices and the region labels of one run, on which group values are drawn."""
+    def brain(self, network: str) -> Brain | None:
+        """The brain of one run, on which group values are drawn."""
         stem = self.record["Networks"][network]["Example"]
         example = self.output.result(stem_entities(stem), stem, network)
-        quality = example.quality() if example.exists else {}
-        montage = montage_of(quality)
-        return (montage, quality["regions"]) if montage else None
+        return Brain.of(example.quality()) if example.exists else None
 
 
 @dataclass

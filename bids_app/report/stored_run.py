@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from bids_app.base.arrays import Array
-from bids_app.report.figures import brain
+from bids_app.report.figures.brain import Brain
 from bids_app.report.page import Figure
 from bids_app.store.results import StoredResult
 
@@ -29,8 +29,8 @@ class StoredRun:
         return self.result.quality()
 
     @cached_property
-    def montage(self) -> brain.Montage | None:
-        return brain.montage_of(self.quality)
+    def brain(self) -> Brain | None:
+        return Brain.of(self.quality)
 
     def figure(self, title: str, caption: str, svg: str, table: str, wide: bool = False) -> Figure:
         return Figure(title, caption, svg, self.result.path(table if "." in table else f"{table}.tsv"), wide)

@@ -13,8 +13,9 @@ from bids_app.base.arrays import Array
 from bids_app.base.errors import RoifluxError
 from bids_app.base.text import read_json
 from bids_app.catalog.spec import Spec
-from bids_app.formats.images import Grid, Volume, open_image, volume_blocks
 from bids_app.formats.names import BidsFile, join_entities, stem_entities, valid_name
+from bids_app.geometry.base import BrainMap
+from bids_app.geometry.files import each_map, find_image, restore
 from bids_app.network.edges.windowless import WholeRun
 from bids_app.network.model import Layer, Network
 from bids_app.network.space import Space
@@ -23,8 +24,8 @@ from bids_app.spec.network import NetworkSpec
 from bids_app.store.storage import check_format, open_hdf5, read_tsv
 
 PROVENANCE = "provenance.json"
-STABILITY_MAP = "stat-stability_boldmap.nii.gz"
 _OF_ONE_FILE = ("hemi", "seg", "stat", "desc")  # entities that are never the run's
+STABILITY_MAP = "stat-stability_boldmap"
 
 
 @dataclass(frozen=True)
@@ -115,15 +116,12 @@ class StoredResult:
         with open_hdf5(self.path("qc.h5")) as file:
             return {name: values[()] for name, values in file.items()}
 
-    def label_volumes(self) -> Iterable[Volume]:
-        """One for each layer, or a single one for them all."""
-        image = open_image(self.path("dseg.nii.gz"))
-        grid = Grid.of(image)
-        for _, block, _, _ in volume_blocks(image):
-            yield from (Volume(values.reshape(grid.shape, order="F").copy(), grid) for values in block)
+    def image(self, name: str) -> Path | None:
+        """An image such as `dseg`, in whichever container the run came in."""
+        return find_image(name, self.path)
 
-    def read_network(self, with_voxels: bool = True) -> tuple[Network, Volume | None]:
-        """The network, and the mask that its series are the voxels of."""
+    def read_network(self, with_voxels: bool = True) -> tuple[Network, BrainMap | None]:
+        """The network, and the mask that its series are the rows of."""
         with open_hdf5(self.path("relmat.h5")) as file:
             groups = [file[str(index)] for index in range(len(file))]
             parts = [(group["nodes"][()], group["timeseries"][()], group["volumes"][()]) for group in groups]
@@ -131,9 +129,12 @@ class StoredResult:
             runs = {link: WholeRun(link["series"][()], link["volumes"][()]) for link in set(links) - {None}}
             wholes = iter([runs.get(link) for link in links])
         mask, labels = None, None
-        if with_voxels and self.has("dseg.nii.gz"):
-            mask = Volume(self.quality()["mask"], Grid.of(open_image(self.path("dseg.nii.gz"))))
-            labels = (volume.values[mask.values] for volume in self.label_volumes())
+        if with_voxels and any("dseg." in suffix for suffix in self.record["Files"]):
+            quality, path = self.quality(), self.image("dseg") or self.path("dseg")
+            geometry = restore(quality)
+            assert geometry
+            mask = BrainMap(quality["mask"], geometry)
+            labels = (values[mask.values] for values in each_map(path))
         current = np.unique(np.concatenate([nodes for nodes, _, _ in parts]))  # without voxels, a row is a node
         layers = []
         for (nodes, timeseries, volumes), row in zip(parts, self.table("layers").itertuples(), strict=True):

@@ -2,7 +2,7 @@
 
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bids_app.analysis.analyser import Analysis
-from bids_app.base.arrays import Array
 from bids_app.base.version import FORMAT_VERSION, __version__
 from bids_app.catalog.schema import TABLES
-from bids_app.formats.images import Volume, write_image
+from bids_app.geometry.base import BrainMap, Maps
 from bids_app.inputs.runs.prepare import Prepared
 from bids_app.network.model import Network
 from bids_app.network.series import unit_window
@@ -44,19 +43,11 @@ class Staging:
         with self.file(f"{name}.tsv", sidecar(description, table.columns) | metadata) as stream:
             write_tsv(stream, table)
 
-    def image(
-        self, name: str, mask: Volume, rows: Iterable[Array], count: int | None, dtype: type, described: dict[str, Any]
-    ) -> None:
-        """An image from values for the mask's voxels: `count` volumes, or with None a 3D one."""
-        shape = mask.grid.shape if count is None else (*mask.grid.shape, count)
-        with self.file(f"{name}.nii.gz", described) as stream:
-            write_image(
-                stream,
-                (mask.fill(values, np.nan if values.dtype.kind == "f" else 0) for values in rows),
-                shape,
-                dtype,
-                mask.grid,
-            )
+    def image(self, name: str, maps: Maps, described: dict[str, Any]) -> None:
+        """In the container of the maps' geometry, which may take several files, or none."""
+        for file_name, write in maps.mask.geometry.files(name, maps).items():
+            with self.file(file_name, described) as stream:
+                write(stream)
 
 
 @contextmanager
@@ -84,8 +75,7 @@ def write_result(
             stage.table(name, table, TABLES[name].description, **template)
         _write_layers(stage, network)
         _write_quality(stage, run, network)
-        if run.mask:
-            _write_images(stage, analysis, run.mask, spatial)
+        _write_images(stage, analysis, run.mask, spatial)
         if analysis.result.matrices:
             about = "/<region>/r holds layers × voxels × voxels correlations; /<region>/positions the voxels, in mm."
             with stage.file("voxelmat.h5", sidecar(about)) as stream, hdf5(stream) as file:
@@ -127,22 +117,23 @@ def _write_layers(stage: Staging, network: Network) -> None:
                 group["weights"] = network.weights(index).astype(np.float32)
 
 
-def _write_images(stage: Staging, analysis: Analysis, mask: Volume, spatial: dict[str, Any]) -> None:
+def _write_images(stage: Staging, analysis: Analysis, mask: BrainMap, spatial: dict[str, Any]) -> None:
     network = analysis.network
     usable = [layer for layer in network.layers if not layer.window.is_gap]
     is_static = network.settings.nodes.is_static and all(layer.members is usable[0].members for layer in usable)
     layers = usable[:1] if is_static else network.layers
-    stage.image(
-        "dseg",
+    labels = Maps(
         mask,
-        (layer.spread(layer.nodes, 0) for layer in layers),
-        None if is_static else len(layers),
+        lambda: (layer.spread(layer.nodes, 0) for layer in layers),
+        None if is_static else tuple(f"layer {index}" for index in range(len(layers))),
         np.int16 if network.node_labels.max(initial=0) < 2**15 else np.int32,
-        sidecar("Node labels: one volume for each layer, or one for all. 0 is outside.") | spatial,
+    )
+    stage.image(
+        "dseg", labels, sidecar("Node labels: one volume for each layer, or one for all. 0 is outside.") | spatial
     )
     for name, values in analysis.result.voxel_maps.items():
         described = sidecar(f"The mean {name} of the nodes that held each voxel; NaN where none did.") | spatial
-        stage.image(f"stat-{name}_boldmap", mask, [values], None, np.float32, described)
+        stage.image(f"stat-{name}_boldmap", Maps.single(mask, values), described)
 
 
 def _write_quality(stage: Staging, run: Prepared, network: Network) -> None:
@@ -154,16 +145,12 @@ def _write_quality(stage: Staging, run: Prepared, network: Network) -> None:
     carpet[:, retained] = unit_window(run.series[rows], retained)[:, : len(retained)] * np.sqrt(len(retained))
     arrays = {"carpet": carpet, "kept": timeline.kept} | ({} if timeline.fd is None else {"fd": timeline.fd})
     labels = np.append(0, regions.ids).astype(np.int32)
-    if run.mask and run.mean_image is not None:
-        arrays |= {"affine": run.mask.grid.affine, "mask": run.mask.values, "mean": run.mean_image.astype(np.float32)}
+    if run.mean_image is not None:
+        arrays |= run.mask.geometry.stored() | {"mask": run.mask.values, "mean": run.mean_image.astype(np.float32)}
         arrays["regions"] = run.mask.fill(labels[regions.of_row + 1], 0)
-    elif run.atlas and run.atlas.volume:
-        volume = run.atlas.volume
-        step = max(1, round(2 / volume.grid.voxel_volume ** (1 / 3)))
-        arrays |= {
-            "affine": volume.grid.affine * (step, step, step, 1),
-            "regions": labels[volume.values[::step, ::step, ::step]],
-        }
+    elif run.atlas and run.atlas.image:
+        backdrop = run.atlas.image.geometry.backdrop(run.atlas.image.values)
+        arrays |= backdrop.geometry.stored() | {"regions": labels[backdrop.values]}
     about = "What the reports draw: sampled z-scored series, retained volumes, FD, the mean image, mask and regions."
     with stage.file("qc.h5", sidecar(about)) as stream, hdf5(stream) as file:
         for name, values in arrays.items():

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from bids_app import Spec
-from bids_app.report.figures.brain import make_montage
+from bids_app.geometry.slices import make_montage
 from bids_app.report.figures.viewer import track_colours
 from bids_app.report.methods import describe_methods
 from bids_app.spec.files import presets

@@ -6,8 +6,9 @@ import numpy as np
 
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, UsageError, listing
-from bids_app.formats.images import Volume, read_volume
-from bids_app.inputs.atlases.atlas import Parcellation, whole_labels
+from bids_app.geometry.base import BrainMap, Parcellation
+from bids_app.geometry.files import read_map
+from bids_app.inputs.atlases.atlas import whole_labels
 from bids_app.inputs.atlases.atlas_files import is_table, table_beside
 from bids_app.inputs.atlases.labels import INDEX_COLUMNS, MODULE_COLUMNS, NAME_COLUMNS, read_labels, refuse_repeats
 from bids_app.inputs.tables import read_table
@@ -17,11 +18,14 @@ UNDEFINED = "undefined"
 _MOST_MODULES = 1000
 
 
-def find_modules(source: str | Path, space: Space, atlas: Parcellation | None, warnings: list[str]) -> Modules:
+def find_modules(
+    source: str | Path, space: Space, atlas: Parcellation | None, warnings: list[str], mask: BrainMap | None = None
+) -> Modules:
+    """`mask` holds the rows of `space`, once a run is read."""
     regions = space.regions
     assert regions
     if isinstance(source, Path) and not is_table(source):
-        modules = _from_image(source, space, atlas, warnings)
+        modules = _from_image(source, space, mask, atlas, warnings)
     elif isinstance(source, Path):
         modules = _from_names(_from_table(source, regions, warnings), source.name)
     elif atlas and any(atlas.networks):
@@ -69,31 +73,33 @@ def _from_table(path: Path, regions: Regions, warnings: list[str]) -> list[str |
     return [by_key.get(key) for key in wanted]
 
 
-def _from_image(path: Path, space: Space, atlas: Parcellation | None, warnings: list[str]) -> Modules:
-    template, table = read_volume(path), table_beside(path)
-    if template.values.ndim == 4:
-        ids = np.arange(1, template.values.shape[3] + 1)
+def _from_image(
+    path: Path, space: Space, mask: BrainMap | None, atlas: Parcellation | None, warnings: list[str]
+) -> Modules:
+    template, table = read_map(path), table_beside(path)
+    if template.is_stack:
+        ids = np.arange(1, template.values.shape[-1] + 1)
     else:
-        template = Volume(whole_labels(template, path), template.grid)
+        template = BrainMap(whole_labels(template, path), template.geometry, path)
         ids = np.unique(template.values[template.values > 0])
     if len(ids) > _MOST_MODULES:
         raise DataError(
             f"The template has {len(ids):,} modules; the limit is {_MOST_MODULES:,}.", "Check the file.", path
         )
     given = read_labels(table, warnings).names if table else {}
-    first = int(template.values.ndim == 4 and 0 in given and len(ids) not in given)  # volumes counted from 0
+    first = int(template.is_stack and 0 in given and len(ids) not in given)  # volumes counted from 0
     names = [given.get(index - first, f"module{index}") for index in ids.tolist()]
     if len({*names, UNDEFINED}) <= len(names):
         raise DataError(f"Module names must differ from each other and from '{UNDEFINED}'.", "Rename them.", table)
 
-    def membership(positions: Array) -> Array:
-        values = template.at(positions)
+    def membership(sites: BrainMap) -> Array:
+        values = sites.geometry.sample(template, sites.values > 0)
         return values > 0 if values.ndim == 2 else np.equal.outer(values, ids)
 
     assert space.regions
-    of_row = None if space.positions is None else membership(space.positions)
-    if atlas and atlas.volume:  # on the atlas's own grid, so that every run gets the same homes
-        inside, region = membership(atlas.voxels[0]), atlas.voxels[1]
+    of_row = membership(mask) if mask and space.has_voxels else None
+    if atlas and atlas.image:  # on the atlas's own sites, so that every run gets the same homes
+        inside, region = membership(atlas.image), atlas.image.values[atlas.image.values > 0]
     elif of_row is not None:
         inside, region = of_row, space.regions.of_row + 1
     else:

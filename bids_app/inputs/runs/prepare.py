@@ -1,6 +1,6 @@
-"""From an image or a table of region series to denoised series in a space."""
+"""From a scan to denoised series in a space."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,14 @@ from bids_app.base.arrays import Array, mean
 from bids_app.base.errors import DataError
 from bids_app.catalog.measures import module_source
 from bids_app.catalog.spec import Spec
-from bids_app.formats.images import Grid, Image, Volume, read_series, varying_voxels
-from bids_app.inputs.atlases.atlas import Parcellation, coverage_warnings
+from bids_app.geometry.base import BrainMap, Parcellation
+from bids_app.inputs.atlases.atlas import coverage_warnings
 from bids_app.inputs.atlases.modules import find_modules
-from bids_app.inputs.runs.region_series import RegionSeries, join_atlas
+from bids_app.inputs.runs.scans import Scan
 from bids_app.inputs.runs.timing import Timing
-from bids_app.network.space import Modules, Space, face_neighbors
+from bids_app.network.space import Modules, Space
 from bids_app.signal.denoise import denoise
-from bids_app.signal.run import Timeline, keep_rows, storage_type, usable_rows
+from bids_app.signal.run import Timeline, keep_rows, usable_rows
 from bids_app.spec.network import NetworkSpec
 
 
@@ -30,8 +30,8 @@ class Prepared:
     atlas: Parcellation | None
     quality: dict[str, Any]
     warnings: list[str]
-    mask: Volume | None = None  # the voxels that the rows of `series` are
-    mean_image: Array | None = None
+    mask: BrainMap  # the sites that the rows of `series` are
+    mean_image: Array | None
     _modules: dict[tuple[str | Path, int], Modules] = field(default_factory=dict, init=False)
 
     def modules(self, settings: NetworkSpec, space: Space) -> Modules | None:
@@ -41,66 +41,43 @@ class Prepared:
         assert space.regions
         key = (source[1], len(space.regions.ids))
         if key not in self._modules:
-            self._modules[key] = find_modules(key[0], space, self.atlas, self.warnings)
+            self._modules[key] = find_modules(key[0], space, self.atlas, self.warnings, self.mask)
         return self._modules[key]
 
 
-def prepare_image(
-    image: Image, mask: Array | None, atlas: Parcellation | None, timing: Timing, spec: Spec, warnings: list[str]
+def prepare(
+    scan: Scan, mask: Array | None, atlas: Parcellation | None, timing: Timing, spec: Spec, warnings: list[str]
 ) -> Prepared:
-    grid, timeline = Grid.of(image), timing.timeline
+    """Read the rows that the mask and the atlas leave, and denoise them."""
+    geometry, timeline = scan.geometry, timing.timeline
     if mask is None:
-        mask = varying_voxels(image, timeline.kept[timing.places])
-    on_grid = np.zeros(0, int)
-    if atlas:
-        if atlas.volume is None:
-            raise DataError(
-                "The atlas is only a table, and the run is an image.", "Give the atlas's image.", atlas.source
-            )
-        on_grid = atlas.volume.on(grid)
-        if mask.any():
-            atlas.check_overlap(on_grid, grid, mask)
+        mask = scan.signal(timeline.kept[timing.places])
+    if placed := geometry.place(atlas, warnings):
+        placed.check_overlap(mask)
         if spec.inputs.mask in ("auto", "group"):
-            mask = mask & (on_grid > 0)
-    dtype = storage_type(int(mask.sum()) * timeline.n_volumes)
-    series, mean_image = read_series(image, mask, timing.places, timeline.kept, dtype)
-    series, keep, quality = _clean(series, timing, spec, "voxels", warnings)
+            mask = mask & (placed.labels > 0)
+    series, mean_image = scan.read(mask, timing.places, timeline.kept)
+    series, keep, quality = _clean(series[placed.order] if placed else series, timing, spec, geometry.sites, warnings)
     used = mask.copy()
     used[mask] = keep
     regions = None
-    if atlas:
-        coverage = atlas.coverage(on_grid, grid, used)
-        covered = np.append(True, coverage >= spec.inputs.min_coverage)[on_grid[used]]
+    if placed:
+        coverage = placed.coverage(used)
+        covered = np.append(True, coverage >= spec.inputs.min_coverage)[placed.labels[used]]
         series = keep_rows(series, covered)
         used[used] = covered
-        regions = atlas.regions(on_grid[used].astype(np.int64) - 1, coverage)
+        regions = placed.atlas.regions(placed.labels[used].astype(np.int64) - 1, coverage)
         if not regions.sizes.any():
             raise DataError(
-                "No region of the atlas has usable voxels.", "Check the atlas, the mask and inputs.min_coverage."
+                f"No region of the atlas has usable {geometry.sites}.",
+                "Check the atlas, the mask and inputs.min_coverage.",
             )
-        warnings += coverage_warnings(regions, spec.inputs.min_coverage)
-    space = Space(regions, face_neighbors(used), grid.positions(used))
+        warnings += coverage_warnings(regions, spec.inputs.min_coverage * geometry.is_dense)
+    space = geometry.space(used, regions)
     quality |= _region_quality(space)
-    return Prepared(
-        series, timeline, timing.regressors, space, atlas, quality, warnings, Volume(used, grid), mean_image
-    )
-
-
-def prepare_table(
-    table: RegionSeries, atlas: Parcellation | None, timing: Timing, spec: Spec, warnings: list[str]
-) -> Prepared:
-    regions = join_atlas(table, atlas, warnings)
-    order = np.argsort(regions.of_row)
-    series = np.zeros((len(order), timing.timeline.n_volumes))
-    series[:, timing.places] = table.values[order]
-    series[:, ~timing.timeline.kept] = 0
-    series, keep, quality = _clean(series, timing, spec, "regions", warnings)
-    regions = replace(regions, of_row=regions.of_row[order][keep])
-    space = Space(replace(regions, coverage=regions.sizes.astype(float)))
-    warnings += coverage_warnings(regions, 0)
-    return Prepared(
-        series, timing.timeline, timing.regressors, space, atlas, quality | _region_quality(space), warnings
-    )
+    atlas = placed.atlas if placed and atlas else None
+    rows = BrainMap(used, geometry)
+    return Prepared(series, timeline, timing.regressors, space, atlas, quality, warnings, rows, mean_image)
 
 
 def _clean(

@@ -9,7 +9,7 @@ import numpy as np
 from bids_app.base import limits
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, listing
-from bids_app.inputs.atlases.atlas import Parcellation
+from bids_app.geometry.base import Parcellation
 from bids_app.inputs.tables import MISSING, Table, column_key, is_number, read_cells, rectangular
 from bids_app.network.space import Regions
 

@@ -1,5 +1,6 @@
-"""Slices through a brain, as one picture that any volume on the same grid can fill."""
+"""Values drawn on the brain: on slices of a grid, or on views of a surface."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,101 +9,93 @@ import pandas as pd
 from matplotlib.colors import to_rgb
 
 from bids_app.base.arrays import Array
-from bids_app.formats.images import Grid, Volume
+from bids_app.geometry.base import Geometry, Montage
+from bids_app.geometry.files import restore
 from bids_app.report.figures import plots
 
-_CELL = 180  # pixels for the longest side of the brain
-_MARGIN = 16
-_ENDS = (("L", "R"), ("P", "A"))  # what lies at the low and the high end of the first two upright axes
-_CUTS = ((2, 0.2), (2, 0.4), (2, 0.6), (2, 0.8), (1, 0.5), (0, 0.4))  # an axis, and a quantile of the brain
+_NO_VALUE = 0.88  # the grey of the brain where it has no value
+_PANELS_ACROSS = 3
 
 
 @dataclass(frozen=True)
-class Montage:
-    """Axial, coronal and sagittal slices with square pixels. The subject's left is on the left."""
+class Brain:
+    """The brain of one stored run. Each method that draws returns SVG text."""
 
-    voxels: Array  # for each pixel, an index into the flattened volume, or -1
-    labels: list[tuple[int, int, str]]  # x, y and text
+    geometry: Geometry
+    montage: Montage
+    regions: Array  # each site's label, or 0
+    mask: Array
 
-    def fill(self, volume: Array, outside: float) -> Array:
-        return np.where(self.voxels < 0, outside, volume.ravel()[self.voxels])
+    @classmethod
+    def of(cls, quality: Mapping[str, Array]) -> "Brain | None":
+        """From `StoredResult.quality`. Region series without an atlas image have none."""
+        if not (geometry := restore(quality)):
+            return None
+        mask = quality.get("mask", quality["regions"] > 0)
+        montage = geometry.montage(mask)
+        return cls(geometry, montage, quality["regions"], mask) if montage else None
 
+    def by_region(self, values: pd.Series, label: str, signed: bool = False, marked: Collection[int] = ()) -> str:
+        """`values` is indexed by node. The regions in `marked` are outlined."""
+        return self._draw({"": self._spread(values)}, label, signed, marked)
 
-def make_montage(brain: Array, affine: Array) -> Montage:
-    numbered = Volume(np.arange(brain.size).reshape(brain.shape), Grid(brain.shape, affine)).upright()
-    inside = np.nonzero(brain.ravel()[numbered.values])
-    sizes = np.linalg.norm(numbered.grid.affine[:3, :3], axis=0)
-    low = np.maximum([along.min() - 2 for along in inside], 0)
-    high = np.minimum([along.max() + 3 for along in inside], numbered.grid.shape)
-    pixel = ((high - low) * sizes).max() / _CELL
-    samples = [
-        np.minimum(
-            start + ((np.arange(max(1, round((stop - start) * size / pixel))) + 0.5) * pixel / size), stop - 1
-        ).astype(int)
-        for start, stop, size in zip(low, high, sizes, strict=True)
-    ]
-    flat = [axis for axis in range(3) if np.ptp(inside[axis]) == 0]
-    cuts = dict.fromkeys(
-        (axis, int(np.quantile(inside[axis], share))) for axis, share in ([(flat[0], 0)] if flat else _CUTS)
-    )
-    pictures = [
-        numbered.values.take(at, axis)[np.ix_(*samples[:axis], *samples[axis + 1 :])].T[::-1] for axis, at in cuts
-    ]
-    width, height = (max(picture.shape[side] for picture in pictures) + 2 * _MARGIN for side in (1, 0))
-    across = min(3, len(cuts))
-    voxels, labels = np.full((-(-len(cuts) // across) * height, across * width), -1), []
-    for index, ((axis, at), picture) in enumerate(zip(cuts, pictures, strict=True)):
-        x, y = index % across * width, index // across * height
-        left, top = x + (width - picture.shape[1]) // 2, y + (height - picture.shape[0]) // 2
-        voxels[top : top + picture.shape[0], left : left + picture.shape[1]] = picture
-        centre = np.where(np.arange(3) == axis, at, (low + high - 1) / 2)
-        position = round((numbered.grid.affine @ [*centre, 1])[axis])
-        first, last = _ENDS[axis == 0]
-        labels += [(left - 7, y + height // 2, first), (left + picture.shape[1] + 7, y + height // 2, last)]
-        labels.append((x + width // 2, top + picture.shape[0] + 9, f"{'xyz'[axis]} = {position} mm"))
-    return Montage(voxels, labels)
+    def panels(self, values: Mapping[str, pd.Series], label: str, signed: bool = False) -> str:
+        """Several maps by region, each under its title, on one scale."""
+        return self._draw({title: self._spread(own) for title, own in values.items()}, label, signed)
 
+    def by_site(self, values: Array, label: str, signed: bool = False) -> str:
+        """One value for each voxel or vertex."""
+        return self._draw({"": self.montage.fill(values, np.nan)}, label, signed)
 
-def montage_of(quality: dict[str, Array]) -> Montage | None:
-    """The slices of a stored run, if it has voxels or an atlas image."""
-    return make_montage(quality.get("mask", quality["regions"] > 0), quality["affine"]) if "affine" in quality else None
+    def anatomy(self, mean_image: Array) -> str:
+        """The mean image, with the borders of the regions and of the mask."""
+        montage = self.montage
+        mean = np.nan_to_num(montage.fill(mean_image, 0), posinf=0, neginf=0)
+        low, high = np.percentile(mean[montage.sites >= 0], [1, 99.5])
+        picture = np.repeat(np.clip((mean - low) / (high - low or 1), 0, 1)[..., None], 3, axis=2)
+        for values, index in ((self.regions, 4), (self.mask, 5)):
+            picture[_borders(montage.fill(values, 0))] = to_rgb(plots.colour(index))
+        picture[montage.sites < 0] = 1
+        plot = plots.axes("", "", (7.5, min(7.5, 7.5 * mean.shape[0] / mean.shape[1])))
+        self._show(plot, picture, 9)
+        return plots.svg(plot)
 
+    def _spread(self, values: pd.Series) -> Array:
+        labels = self.montage.fill(self.regions, 0)
+        found = np.append(values.to_numpy(float), np.nan)[values.index.get_indexer(labels.ravel())]
+        return np.where(labels > 0, found.reshape(labels.shape), np.nan)
 
-def _axes(montage: Montage, size: tuple[float, float] | None = None) -> Any:
-    height, width = montage.voxels.shape
-    plot = plots.axes("", "", size or (4.8, min(4.0, 0.2 + 4.2 * height / width)))
-    plot.set_axis_off()
-    for x, y, text in montage.labels:
-        plot.text(x, y, text, ha="center", va="center", size=9 if size else 7)
-    return plot
+    def _draw(self, pictures: Mapping[str, Array], label: str, signed: bool, marked: Collection[int] = ()) -> str:
+        from matplotlib.cm import ScalarMappable
+        from matplotlib.colors import Normalize
 
+        finite = np.concatenate([values[np.isfinite(values)] for values in pictures.values()])
+        most = np.abs(finite).max(initial=1e-12)
+        limits = (-most, most) if signed else (finite.min(), finite.max()) if len(finite) else (0, 1)
+        scale = ScalarMappable(Normalize(*limits), "coolwarm" if signed else "viridis")
+        across = min(len(pictures), _PANELS_ACROSS)
+        down, width = -(-len(pictures) // across), min(4.2, 9.4 / across)
+        height = min(3.8, width * self.montage.sites.shape[0] / self.montage.sites.shape[1])
+        figure = plots.canvas((0.6 + width * across, down * (height + 0.2 + 0.2 * any(pictures))))
+        panels = [figure.add_subplot(down, across, place + 1) for place in range(len(pictures))]
+        figure.colorbar(scale, ax=panels, label=label, shrink=0.7)  # first, since it widens a range of one value
+        labels = self.montage.fill(self.regions, 0)
+        outlines = _borders(np.where(np.isin(labels, list(marked)), labels, 0))
+        for plot, (title, values) in zip(panels, pictures.items(), strict=True):
+            picture = scale.to_rgba(values)[..., :3]
+            picture[~np.isfinite(values)] = _NO_VALUE
+            picture[~self.montage.fill(self.mask, False) & ~np.isfinite(values)] = 1
+            picture[outlines] = 0
+            self._show(plot, picture, 7 if across == 1 else 6)
+            plot.set_title(plots.short(title, 40))
+        return plots.svg(figure)
 
-def anatomy(montage: Montage, quality: dict[str, Array]) -> str:
-    """The mean image, with the borders of the regions and of the mask."""
-    mean = np.nan_to_num(montage.fill(quality["mean"], 0), posinf=0, neginf=0)
-    mask, regions = montage.fill(quality["mask"], 0) > 0, montage.fill(quality["regions"], 0)
-    low, high = np.percentile(mean[montage.voxels >= 0], [1, 99.5])
-    picture = np.repeat(np.clip((mean - low) / (high - low or 1), 0, 1)[..., None], 3, axis=2)
-    for values, index in ((regions, 4), (mask, 5)):
-        picture[(values != np.roll(values, 1, 0)) | (values != np.roll(values, 1, 1))] = to_rgb(plots.colour(index))
-    picture[montage.voxels < 0] = 1
-    plot = _axes(montage, (7.5, min(7.5, 7.5 * mean.shape[0] / mean.shape[1])))
-    plot.imshow(picture)
-    return plots.svg(plot)
-
-
-def voxel_map(montage: Montage, volume: Array, label: str, signed: bool = False) -> str:
-    values = montage.fill(volume, np.nan)
-    most = np.fmax.reduce(np.abs(values), axis=None, initial=1e-12)
-    plot = _axes(montage)
-    image = plot.imshow(
-        values, **({"cmap": "coolwarm", "vmin": -most, "vmax": most} if signed else {"cmap": "viridis"})
-    )
-    plot.figure.colorbar(image, label=label, shrink=0.7)
-    return plots.svg(plot)
+    def _show(self, plot: Any, picture: Array, text_size: int) -> None:
+        plot.set_axis_off()
+        plot.imshow(picture)
+        for x, y, text in self.montage.labels:
+            plot.text(x, y, text, ha="center", va="center", size=text_size)
 
 
-def region_map(montage: Montage, regions: Array, values: pd.Series, label: str, signed: bool = False) -> str:
-    """`values` is indexed by the labels in the volume `regions`."""
-    volume = np.append(values.to_numpy(float), np.nan)[values.index.get_indexer(regions.ravel())]
-    return voxel_map(montage, volume, label, signed)
+def _borders(labels: Array) -> Array:
+    return (labels != np.roll(labels, 1, 0)) | (labels != np.roll(labels, 1, 1))

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 
 from bids_app.base.arrays import Array
 from bids_app.network.model import Network
-from bids_app.report.figures.brain import Montage
+from bids_app.report.figures.brain import Brain
 from bids_app.report.figures.plots import PALETTE
 from bids_app.report.page import Viewer
 from bids_app.store.results import StoredResult
@@ -44,8 +44,7 @@ def make_viewer(
     result: StoredResult,
     nodes: pd.DataFrame,
     colours: Array,
-    montage: Montage | None,
-    quality: dict[str, Array],
+    brain: Brain | None,
     budget: float,
 ) -> Viewer:
     """`budget` is in bytes for each layer. If all layers do not fit it, evenly spaced ones are shown."""
@@ -58,10 +57,11 @@ def make_viewer(
         "scale": colormaps["RdBu_r"](np.linspace(0, 1, 255), bytes=True).ravel().tolist(),
     }
     rows = np.empty(0, int)
-    if montage:
-        voxels, pixels = np.unique(montage.voxels, return_inverse=True)
-        data["slices"] = {"shape": montage.voxels.shape, "pixels": _packed(pixels, "<u4"), "labels": montage.labels}
-        volume = mask.fill(np.arange(1, mask.values.sum() + 1), 0) if mask else quality["regions"]
+    if brain:
+        montage = brain.montage
+        voxels, pixels = np.unique(montage.sites, return_inverse=True)
+        data["slices"] = {"shape": montage.sites.shape, "pixels": _packed(pixels, "<u4"), "labels": montage.labels}
+        volume = mask.fill(np.arange(1, mask.values.sum() + 1), 0) if mask else brain.regions
         rows = np.where(voxels < 0, 0, volume.ravel()[voxels])
     homes = pd.factorize(nodes["home_module"])[0] if "home_module" in nodes else np.zeros(len(nodes), int)
     layers = result.table("layers")
@@ -85,7 +85,7 @@ def make_viewer(
         else "Regions keep their shape; grey is in no node. "
         if result.settings.nodes.fixed_shape
         else "A node keeps its colour along its best overlap, so any border that moves is seen; grey is in no node. "
-    ) * bool(montage)
+    ) * bool(brain)
     caption += (
         "The matrix holds the layer's weights, with nodes in the order of their "
         f"{'home module' if homes.any() else 'label'}."

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bids_app.report.figures import brain, plots
+from bids_app.report.figures import plots
 from bids_app.report.page import Block, Notes, Table, number
 from bids_app.report.stored_group import StoredGroup
 from bids_app.spec.group import GroupTest
@@ -66,8 +66,8 @@ def blocks_of_test(group: StoredGroup, name: str, test: GroupTest) -> Iterator[B
     if len(tested) >= 20:
         caption = "Uncorrected p values. With no effect the bars lie near the dashed line; a peak at 0 suggests one."
         yield group.figure("All p values", caption, _p_histogram(tested["p"]), table)
-    if keys == ["name"] and len(tested) and (anatomy := group.anatomy(test.network)):
-        svg = brain.region_map(*anatomy, stats.set_index("node")["effect_size"], "Effect size", signed=True)
+    if keys == ["name"] and len(tested) and (brain := group.brain(test.network)):
+        svg = brain.by_region(stats.set_index("node")["effect_size"], "Effect size", signed=True)
         yield group.figure("Effect sizes on the brain", "Every region, whether significant or not.", svg, table)
     yield Table("Statistics", ranked, group.path(table), "Click a heading to sort.")
     yield group.table("Motion between the groups", f"test-{name}_motion", "A difference here can confound the test.")

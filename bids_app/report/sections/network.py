@@ -1,7 +1,6 @@
 """All that a page shows of one network."""
 
 from bids_app.catalog.measures import HEADLINES, MEASURES
-from bids_app.report.figures import brain
 from bids_app.report.figures.flow import flow_diagram
 from bids_app.report.figures.means import title_of
 from bids_app.report.figures.viewer import make_viewer, track_colours
@@ -29,7 +28,7 @@ def _shape(run: StoredRun) -> Blocks:
     settings, links = run.result.settings, run.result.table("interlayer")
     is_fixed = settings.nodes.fixed_shape
     colours = run.nodes["node"].to_numpy() if is_fixed else track_colours(run.nodes, links)
-    yield make_viewer(run.result, run.nodes, colours, run.montage, run.quality, run.layer_bytes)
+    yield make_viewer(run.result, run.nodes, colours, run.brain, run.layer_bytes)
     if not is_fixed and (svg := flow_diagram(run.nodes, links, colours, settings.edges.interlayer == "jaccard")):
         caption = (
             "The nodes around the first layer's largest, then those that take most of their voxels, in the "
@@ -69,9 +68,9 @@ def _noise(own: GroupNetwork) -> Blocks:
 
 
 def _maps(own: GroupNetwork) -> Blocks:
-    anatomy = own.group.anatomy(own.network)
+    brain = own.group.brain(own.network)
     for column in (column for measure in MEASURES.values() for column in measure.mapped):
-        if anatomy and column in own.regions and own.regions[column].nunique() > 1:
-            svg = brain.region_map(*anatomy, own.regions.set_index("node")[column], title_of(column))
+        if brain and column in own.regions and own.regions[column].nunique() > 1:
+            svg = brain.by_region(own.regions.set_index("node")[column], title_of(column))
             caption = "Each region's mean over people; bright is high."
             yield own.files.figure(f"{title_of(column)} by region", caption, svg, "regionsmeans")

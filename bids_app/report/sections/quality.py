@@ -8,7 +8,8 @@ import pandas as pd
 
 from bids_app.base.arrays import Array
 from bids_app.base.errors import listing
-from bids_app.report.figures import brain, plots
+from bids_app.report.figures import plots
+from bids_app.report.figures.brain import Brain
 from bids_app.report.page import Block, Figure, Notes, number
 from bids_app.store.results import StoredResult
 
@@ -18,13 +19,13 @@ def quality_blocks(results: list[StoredResult]) -> Iterator[Block]:
     result = results[0]
     arrays = result.quality()
     yield Notes("The data", list(_facts(result.record["Quality"])))
-    if "mean" in arrays and (montage := brain.montage_of(arrays)):
+    if "mean" in arrays and (brain := Brain.of(arrays)):
         regions = "atlas regions" if result.record["Quality"]["Regions"] else "tiles that stand in for an atlas"
         caption = f"Red outlines the analysed voxels, and blue the {regions}. Both should lie on the brain."
         yield Figure(
             "Mask and regions on the mean image",
             caption,
-            brain.anatomy(montage, arrays),
+            brain.anatomy(arrays["mean"]),
             result.path("qc.h5"),
             wide=True,
         )

@@ -10,7 +10,8 @@ import pandas as pd
 from bids_app.base.arrays import mean, ratio
 from bids_app.catalog.measures import MEASURES
 from bids_app.catalog.schema import COLUMNS, TABLES
-from bids_app.formats.images import Volume, read_volume
+from bids_app.geometry.base import BrainMap, Maps
+from bids_app.geometry.files import read_map
 from bids_app.stats import descriptives
 from bids_app.stats.panel import Panel
 from bids_app.store.results import STABILITY_MAP
@@ -104,20 +105,21 @@ class Describer:
 
     def _stability_map(self) -> None:
         stack = self.stacks["layers"]
-        if not all(result.has(STABILITY_MAP) for result in stack.results):
+        paths = [path for result in stack.results if (path := result.image(STABILITY_MAP))]
+        if len(paths) < len(stack.results):
             return
-        grid = read_volume(stack.results[0].path(STABILITY_MAP)).grid
-        total, people = np.zeros((2, *grid.shape))
+        geometry = read_map(paths[0]).geometry
+        total, people = np.zeros((2, *geometry.shape))
         for rows in stack.runs.groupby("participant_id").groups.values():
-            maps = [read_volume(stack.results[row].path(STABILITY_MAP)) for row in rows]
-            if not all(own.grid.equals(grid) for own in maps):
+            maps = [read_map(paths[row]) for row in rows]
+            if not all(own.geometry.equals(geometry) for own in maps):
                 return
             values = mean([own.values for own in maps], 0)
             total += np.nan_to_num(values)
             people += ~np.isnan(values)
         described = sidecar("The mean over people of the voxel stability map; NaN where nobody has a value.")
-        name, mask = f"seg-{self.network}_{STABILITY_MAP.split('.')[0]}", Volume(people > 0, grid)
-        self.stage.image(name, mask, [ratio(total, people)[mask.values]], None, np.float32, described)
+        maps_of_all = Maps.single(BrainMap(people > 0, geometry), ratio(total, people)[people > 0])
+        self.stage.image(f"seg-{self.network}_{STABILITY_MAP}", maps_of_all, described)
 
     def parcellation(self) -> dict[str, Any] | None:
         """The figures by which parcellations are compared, pooled over runs, layers and nodes."""

@@ -7,9 +7,7 @@ import numpy as np
 
 from bids_app.base.errors import blame
 from bids_app.catalog.measures import measures_of
-from bids_app.formats.images import Grid
 from bids_app.inputs.runs.loading import load_atlas, load_mask, open_run
-from bids_app.inputs.runs.region_series import RegionSeries, join_atlas
 from bids_app.network.space import default_count
 from bids_app.signal.run import storage_type
 from bids_app.signal.surrogates import KEPT_SPECTRUM_VALUES
@@ -44,17 +42,13 @@ def estimate(task: Task) -> Estimate:
         parts, fixed, per_thread = [f"{len(timeline.retained)} of {timeline.n_volumes} volumes"], 0.0, 0.0
         for job in task.jobs:
             settings, atlas = spec.networks[job.target.network], load_atlas(run, job.atlas, warnings)
-            if isinstance(run.data, RegionSeries):
-                rows = nodes = len(join_atlas(run.data, atlas, warnings).of_row)
-                grid_size = 0
-            else:
-                grid = Grid.of(run.data)
-                mask = load_mask(run, spec, atlas is not None, None)[0]
-                if atlas and atlas.volume and mask is not None:
-                    atlas.check_overlap(atlas.volume.on(grid), grid, mask)
-                grid_size = math.prod(grid.shape)
-                rows = grid_size if mask is None else int(np.count_nonzero(mask))
-                nodes = settings.nodes.n_rois or (len(atlas.ids) if atlas else default_count(rows))
+            geometry, mask = run.scan.geometry, load_mask(run, spec, atlas is not None, None)[0]
+            placed = geometry.place(atlas, warnings)
+            if placed and mask is not None:
+                placed.check_overlap(mask)
+            n_sites = math.prod(geometry.shape)
+            rows = n_sites if mask is None else int(np.count_nonzero(mask))
+            nodes = settings.nodes.n_rois or (len(placed.atlas.ids) if placed else default_count(rows))
             windows = make_windows(timeline, settings)
             warnings += window_warnings(windows, timeline, settings, spec.denoise.band[0])
             longest = max(window.length for window in windows)
@@ -66,7 +60,7 @@ def estimate(task: Task) -> Estimate:
                 network += sets * nodes * (timeline.n_volumes * 32 + nodes * 8)
             again = bool(settings.surrogates) * data + bool(settings.surrogates or settings.sweep) * network
             spectrum = bool(settings.surrogates) * data * (rows * timeline.n_volumes <= KEPT_SPECTRUM_VALUES)
-            fixed = max(fixed, data + spectrum + network + grid_size * 100)
+            fixed = max(fixed, data + spectrum + network + n_sites * 100)
             per_thread = max(per_thread, again + rows * (longest * 24 + 300))
     return Estimate("; ".join(parts), list(dict.fromkeys(warnings)), _PROCESS_MB + fixed / _MB, per_thread / _MB)
 

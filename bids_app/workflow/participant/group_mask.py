@@ -8,6 +8,7 @@ import numpy as np
 
 from bids_app.base.errors import MissingInputError, UsageError
 from bids_app.formats.images import Volume, read_volume, write_image
+from bids_app.geometry.grid import VoxelGrid
 from bids_app.inputs.atlases.atlas_files import space_family
 from bids_app.inputs.bids.discovery import Finder, RunFiles
 from bids_app.inputs.runs.loading import read_mask
@@ -63,5 +64,5 @@ def _intersect(runs: list[RunFiles]) -> Volume:
                 "Select a template's space.",
                 path,
             )
-        shared &= read_mask(path, grid)
+        shared &= read_mask(path, VoxelGrid(grid))
     return Volume(shared, grid)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bids_app.formats.images import read_volume
-from bids_app.report.figures import brain, plots
-from bids_app.report.page import Blocks
+from bids_app.geometry.files import find_image, read_map
+from bids_app.report.figures import plots
+from bids_app.report.page import Blocks, Figure
 from bids_app.report.stored_group import GroupNetwork
 from bids_app.report.stored_run import StoredRun
 from bids_app.store.results import STABILITY_MAP
@@ -12,11 +12,11 @@ from bids_app.store.results import STABILITY_MAP
 
 def run_blocks(run: StoredRun) -> Blocks:
     is_telling = "stability" in run.nodes and run.nodes["stability"].nunique() > 1
-    if not (is_telling and run.montage and run.result.has(STABILITY_MAP)):
+    if not (is_telling and run.brain and (path := run.result.image(STABILITY_MAP))):
         return
-    svg = brain.voxel_map(run.montage, read_volume(run.result.path(STABILITY_MAP)).values, "Stability")
+    svg = run.brain.by_site(read_map(path).values, "Stability")
     caption = "The mean stability of the nodes that held each voxel. Borders move most where it is dark."
-    yield run.figure("Stability map", caption, svg, STABILITY_MAP)
+    yield Figure("Stability map", caption, svg, path)
     rows = run.result.table("relations").query("relation == 'jaccard_by_lag'")
     if len(rows) > 1:
         svg = plots.lines({"": plots.relation(rows)}, "Layers later", "Best Jaccard index")
@@ -25,12 +25,10 @@ def run_blocks(run: StoredRun) -> Blocks:
 
 
 def group_blocks(own: GroupNetwork) -> Blocks:
-    anatomy = own.group.anatomy(own.network)
-    if not anatomy or own.settings.nodes.fixed_shape or not own.files.path(STABILITY_MAP).exists():
+    brain, path = own.group.brain(own.network), find_image(STABILITY_MAP, own.files.path)
+    if not brain or not path or own.settings.nodes.fixed_shape:
         return
-    values = read_volume(own.files.path(STABILITY_MAP)).values
+    values = read_map(path).values
     if not np.isnan(values).all():
         caption = "The mean over people, voxel by voxel. Borders move most where it is dark."
-        yield own.files.figure(
-            "Stability map", caption, brain.voxel_map(anatomy[0], values, "Stability"), STABILITY_MAP
-        )
+        yield Figure("Stability map", caption, brain.by_site(values, "Stability"), path)
