@@ -1,4 +1,9 @@
-"""What a worker does with one run."""
+"""One run, from the command to its files. Read it from top to bottom; each step names where it is done.
+
+The command (`cli`) calls `level.run_participants`. That has `plan.make_plan` turn the spec and the data set into a
+`Task` for each run, with a `Job` for each network that is not stored yet. A worker then calls `run_task`, and once
+all runs are done, `render_participant`.
+"""
 
 import traceback
 from collections.abc import Callable
@@ -16,36 +21,27 @@ from bids_app.store.writer import write_result
 from bids_app.workflow.participant.plan import Job, Task
 
 
-def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
-    """The function's result, or its failure as one of our errors, which any executor can send back."""
-    try:
-        with threadpool_limits(1):  # results must not depend on how many threads BLAS has
-            return function(*arguments)
-    except RoifluxError as error:
-        return type(error)(error.cause, error.remedy, error.file and str(error.file))
-    except OSError as error:
-        return from_os_error(error)
-    except MemoryError:
-        return DataError("There is not enough memory for this run.", "See --dry-run for an estimate, and set --mem-mb.")
-    except Exception:
-        return RoifluxError(f"This is a fault in roiflux; please report it.\n{traceback.format_exc()}")
-
-
 def run_task(task: Task, threads: int) -> list[str]:
     """Analyse and store each network of the run. Returns the warnings."""
     with blame(task.files.source.path):
+        # 1. Open the run (`inputs.runs`): its header, its geometry, and a time axis from its sidecars and confounds.
         run = open_run(task.files, task.spec)
-        for job in task.jobs:  # refuse a run that is too short before reading it
+        # 2. Cut that axis into windows (`signal.windows`), to refuse a run that is too short before reading it.
+        for job in task.jobs:
             make_windows(run.timing.timeline, task.spec.networks[job.target.network])
         warnings = []
-        # The atlas decides which voxels are read, so networks that share one share the work.
+        # The atlas decides which rows are read, so networks that share one share the work.
         for atlas in dict.fromkeys(job.atlas for job in task.jobs):
             warnings += _run_jobs(task, run, [job for job in task.jobs if job.atlas == atlas], threads)
     return list(dict.fromkeys(warnings))
 
 
 def _run_jobs(task: Task, run: OpenRun, jobs: list[Job], threads: int) -> list[str]:
+    # 3. Put the mask and the atlas on the run's geometry (`geometry`), read the rows that they leave, and denoise
+    #    those (`signal.denoise`). From here on the run is rows × volumes, with a neighbour graph and regions.
     prepared = load_run(run, jobs[0].atlas, task.spec, task.group_mask)
+    # 4. Analyse (`analysis`): find each window's nodes and edges (`network`), and measure the layers (`measures`).
+    #    Sweeps and surrogates take the same path. Arrays go in and tables come out; all seeds derive from `key`.
     key = run_key(task.files.source.entities)
     analyser = Analyser(
         task.spec,
@@ -61,6 +57,7 @@ def _run_jobs(task: Task, run: OpenRun, jobs: list[Job], threads: int) -> list[s
     analyses = analyser.analyse_each([job.target.network for job in jobs])
     for job in jobs:
         analysis = next(analyses)
+        # 5. Write the tables, the layers and the images to sub-*/func (`store.writer`): all of them, or none.
         write_result(job.target, analysis, prepared, job.provenance, _spatial_metadata(run, job))
         warnings += [f"{job.target.network}: {warning}" for warning in analysis.result.warnings]
         del analysis
@@ -77,6 +74,22 @@ def _spatial_metadata(run: OpenRun, job: Job) -> dict[str, Any]:
 
 
 def render_participant(root: Path, label: str) -> None:
+    # 6. Draw sub-*.html (`report`), from the stored files alone.
     from bids_app.report.participant import write_participant_report
 
     write_participant_report(root, label)
+
+
+def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The function's result, or its failure as one of our errors, which any executor can send back."""
+    try:
+        with threadpool_limits(1):  # results must not depend on how many threads BLAS has
+            return function(*arguments)
+    except RoifluxError as error:
+        return type(error)(error.cause, error.remedy, error.file and str(error.file))
+    except OSError as error:
+        return from_os_error(error)
+    except MemoryError:
+        return DataError("There is not enough memory for this run.", "See --dry-run for an estimate, and set --mem-mb.")
+    except Exception:
+        return RoifluxError(f"This is a fault in roiflux; please report it.\n{traceback.format_exc()}")
