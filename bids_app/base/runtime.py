@@ -15,17 +15,30 @@ _THREAD_VARIABLES = (
 SINGLE_THREADED = dict.fromkeys(_THREAD_VARIABLES, "1")
 
 
-def available_cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
-    """The cores that CPU affinity and the cgroup quota allow."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        try:
-            quota, period = map(int, " ".join((cgroup / name).read_text() for name in files).split())
-        except (OSError, ValueError):  # no such cgroup version, or no quota
-            continue
-        if quota > 0:
-            cores = min(cores, math.ceil(quota / period))
-    return cores
+def available_cores(cgroup: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> int:
+    """The cores that CPU affinity, Slurm, and the quotas of our cgroup and those above it allow."""
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    if (granted := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdecimal() and int(granted):
+        limits.append(int(granted))
+    for group in _own_cgroups(membership):
+        version_1 = [cgroup / "cpu" / group / f"cpu.cfs_{name}_us" for name in ("quota", "period")]
+        for files in ([cgroup / group / "cpu.max"], version_1):
+            try:
+                quota, period = map(int, " ".join(path.read_text() for path in files).split())
+            except (OSError, ValueError):  # no such cgroup version, or no quota
+                continue
+            if quota > 0:
+                limits.append(math.ceil(quota / period))
+    return min(limits)
+
+
+def _own_cgroups(membership: Path) -> set[Path]:
+    try:
+        lines = [line.split(":", 2) for line in membership.read_text().splitlines()]
+    except OSError:
+        lines = []
+    own = [Path(line[-1].lstrip("/")) for line in lines if len(line) == 3 and {"", "cpu"} & {*line[1].split(",")}]
+    return {Path(), *own, *(parent for path in own for parent in path.parents)}
 
 
 def prepare_caches(work_dir: Path | None = None, output_dir: Path | None = None) -> None:
