@@ -19,7 +19,7 @@ from bids_app.base.runtime import SINGLE_THREADED
 
 class _Worker:
     def __init__(self) -> None:
-        start = f"import sys; sys.path[:] = {sys.path!r}; from {__package__}.worker import serve; serve({os.getpid()})"
+        start = f"import sys; sys.path[:] = {sys.path!r}; from {__package__}.worker import serve; serve()"
         self.process: Any = subprocess.Popen(
             [sys.executable, "-c", start],
             stdin=subprocess.PIPE,
@@ -29,7 +29,7 @@ class _Worker:
 
     def call(self, *message: Any) -> Any:
         try:
-            pickle.dump(message, self.process.stdin)
+            pickle.dump(pickle.dumps(message), self.process.stdin)
             self.process.stdin.flush()
             return pickle.load(self.process.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):

@@ -2,37 +2,37 @@
 
 import os
 import pickle
+import queue
 import signal
-import sys
 import threading
-import time
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from bids_app.base.runtime import prepare_caches
 
 
-def serve(parent: int) -> None:
+def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
-    answers = os.fdopen(os.dup(1), "wb")
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a plugin prints must not get among the answers
-    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
+    calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, calls), daemon=True).start()
     import_module("bids_app.workflow.participant.task")
     while True:
-        try:
-            function, arguments, keywords = pickle.load(sys.stdin.buffer)
-        except EOFError:
-            return
+        function, arguments, keywords = pickle.loads(calls.get())
         pickle.dump(function(*arguments, **keywords), answers)
         answers.flush()
 
 
-def _leave_with(parent: int) -> None:
-    """An orphan must not go on writing while the job is run again."""
-    while os.getppid() == parent:
-        time.sleep(0.1)
-    os._exit(1)
+def _listen(requests: IO[bytes], calls: "queue.SimpleQueue[bytes]") -> None:
+    """The pipe ends when the parent does, and an orphan must not go on writing while the job is run again."""
+    try:
+        while True:
+            calls.put(pickle.load(requests))
+    finally:
+        os._exit(1)
 
 
 def on_cluster(work_dir: Path | None, output_dir: Path, call: bytes) -> Any:
