@@ -8,9 +8,14 @@ set -euo pipefail
 level=$1 bids=$2 out=$3
 shift 3
 read -ra roiflux <<<"${ROIFLUX:-roiflux}"
-options=(--nprocs "$SLURM_CPUS_PER_TASK" --mem-mb "$SLURM_MEM_PER_NODE")
+cores=${SLURM_CPUS_PER_TASK:-1}
+memory=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * cores))}
+options=(--nprocs "$cores")
+if ((memory > 0)); then
+    options+=(--mem-mb "$memory")
+fi
 if [[ $level == participant ]]; then
     folders=("$bids"/sub-*/)
-    options+=(--participant-label "$(basename "${folders[$SLURM_ARRAY_TASK_ID]}")")
+    options+=(--participant-label "$(basename "${folders[${ROIFLUX_FIRST:-0} + SLURM_ARRAY_TASK_ID]}")")
 fi
 exec "${roiflux[@]}" "$bids" "$out" "$level" "${options[@]}" "$@"

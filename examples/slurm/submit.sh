@@ -5,6 +5,14 @@
 set -euo pipefail
 job=$(dirname "$0")/job.sh
 folders=("$1"/sub-*/)
-array=$(sbatch --parsable --array="0-$((${#folders[@]} - 1))" "$job" participant "$@")
+# Slurm limits an array's indices, so a large study takes several arrays.
+size=$(scontrol show config 2>/dev/null | awk '$1 == "MaxArraySize" && $3 > 0 {print $3}') || true
+size=${size:-1001}
+arrays=
+for ((first = 0; first < ${#folders[@]}; first += size)); do
+    left=$((${#folders[@]} - first))
+    array=$(ROIFLUX_FIRST=$first sbatch --parsable --array="0-$(((left < size ? left : size) - 1))" "$job" participant "$@")
+    arrays+=:${array%%;*}
+done
 # afterany: the group level also runs after a failure, and names who is unfinished.
-sbatch --parsable --dependency="afterany:${array%%;*}" "$job" group "$@"
+sbatch --parsable --dependency="afterany$arrays" "$job" group "$@"
