@@ -8,7 +8,7 @@ import os
 import re
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -180,9 +180,12 @@ def hdf5(stream: IO[bytes]) -> Iterator[h5py.File]:
 
 @contextmanager
 def open_hdf5(path: Path) -> Iterator[h5py.File]:
-    try:
-        file = h5py.File(path, "r", locking=False)  # cluster file systems often have no locks
-    except OSError:
-        raise DataError("A stored file is missing or damaged.", "Run it again with --force.", path) from None
-    with file:
-        yield file
+    with ExitStack() as stack:
+        try:
+            try:
+                file = h5py.File(path, "r", locking=False)  # cluster file systems often have no locks
+            except OSError:  # HDF5 also refuses a name that this process has open with other flags
+                file = h5py.File(stack.enter_context(path.open("rb")), "r")
+        except OSError:
+            raise DataError("A stored file is missing or damaged.", "Run it again with --force.", path) from None
+        yield stack.enter_context(file)
