@@ -137,11 +137,25 @@ def read_volume(source: Path | Image) -> Volume:
 
 
 def count_volumes(image: Image) -> int:
-    if len(image.shape) < 4 or image.shape[3] < 3 or math.prod(image.shape[4:]) > 1:
+    """Time is the one long axis after the third. AFNI makes it the fifth."""
+    n_volumes = math.prod(image.shape[3:])
+    if n_volumes < 3 or n_volumes != max(image.shape[3:]):
         raise DataError(
             f"Expected a 4D run; the image has shape {image.shape}.", "Give a BOLD series.", image.get_filename()
         )
-    return int(image.shape[3])
+    return int(n_volumes)
+
+
+def orientation_warnings(source: Path | Image) -> list[str]:
+    """nibabel gives an image with no orientation an affine all the same, with x running to the left."""
+    image = open_image(source)
+    if image.header["sform_code"] or image.header["qform_code"]:
+        return []
+    name = Path(image.get_filename() or "An image").name
+    return [
+        f"{name} has no orientation (its sform and qform codes are both 0), so left and right may be mirrored. "
+        "Set its sform."
+    ]
 
 
 def header_tr(image: Image) -> tuple[float, bool]:

@@ -180,13 +180,13 @@ def test_an_atlas_by_name_is_asked_of_templateflow_once(tmp_path, monkeypatch):
     monkeypatch.setattr("templateflow.client._s3_get", lambda _, path: fetched.append(save_image(path, cubes())))
     run = BidsFile.parse(tmp_path / f"sub-01_{MNI}_bold.nii.gz")
     files = locate_atlas(Atlas.model_validate("Schaefer2018-200Parcels7Networks"), run, {})
-    assert fetched == [files.image]
+    assert [path.name for path in fetched] == [files.image.name]
     assert files.image.name == "tpl-MNI152NLin2009cAsym_res-01_atlas-Schaefer2018_desc-200Parcels7Networks_dseg.nii.gz"
     atlas = read_parcellation(files.image, files.labels, [])
     assert (len(atlas.ids), len(set(atlas.networks))) == (200, 7)
     monkeypatch.setattr("sys.argv", ["", str(tmp_path / "templateflow")])
     runpy.run_path(ROOT / "container" / "fetch_atlases.py")
-    assert len(fetched) == len(set(fetched)) >= 32
+    assert len(fetched) == len({path.name for path in fetched}) >= 32
 
 
 def test_an_atlas_by_name_from_a_filled_templateflow_home(study, cli, monkeypatch):

@@ -10,7 +10,7 @@ from bids_app.base.errors import DataError, listing
 from bids_app.formats.images import Image
 from bids_app.geometry.base import BrainMap, Parcellation
 from bids_app.geometry.files import read_map
-from bids_app.inputs.atlases.labels import Labels, is_background, network_in_name, read_labels
+from bids_app.inputs.atlases.labels import Labels, network_in_name, read_labels
 from bids_app.network.space import Regions
 
 
@@ -56,7 +56,7 @@ def read_parcellation(image: Path | Image | None, table: Path | None, warnings: 
 
 def _check_table(labels: Labels, present: Array, table: Path, warnings: list[str]) -> None:
     unnamed = [index for index in present.tolist() if index not in labels.names]
-    counts_from_zero = unnamed == [present[-1]] and 0 in labels.names and not is_background(labels.names[0])
+    counts_from_zero = bool(unnamed) and labels.names_zero
     if counts_from_zero or 2 * len(unnamed) > len(present):
         raise DataError(
             f"The table lacks the image's labels {listing(unnamed)}"
@@ -67,6 +67,11 @@ def _check_table(labels: Labels, present: Array, table: Path, warnings: list[str
         )
     if unnamed:
         warnings.append(f"{table.name} lacks the atlas's labels {listing(unnamed)}; their number is their name.")
+    elif labels.names_zero:
+        warnings.append(
+            f"{table.name} gives index 0, which is outside the atlas, to '{labels.names[0]:.40}'. "
+            "If it counts from 0 and the image from 1, every name is off by one."
+        )
 
 
 def coverage_warnings(regions: Regions, min_coverage: float) -> list[str]:

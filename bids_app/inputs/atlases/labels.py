@@ -19,6 +19,11 @@ class Labels:
     networks: dict[int, str]
     is_lookup: bool = False  # a lookup text may list far more than any one image holds
 
+    @property
+    def names_zero(self) -> bool:
+        """Whether index 0 is a region, which in an image it never is."""
+        return 0 in self.names and not is_background(self.names[0])
+
 
 def read_labels(path: Path, warnings: list[str]) -> Labels:
     if lookup := _read_lookup(path, warnings):
@@ -35,7 +40,13 @@ def read_labels(path: Path, warnings: list[str]) -> Labels:
 
     if table.find(*NAME_COLUMNS, *MODULE_COLUMNS) is None:
         table.require(*NAME_COLUMNS)
-    return Labels({index: str(index) for index in indices} | by_index(*NAME_COLUMNS), by_index(*MODULE_COLUMNS))
+    names, networks = by_index(*NAME_COLUMNS), by_index(*MODULE_COLUMNS)
+    if not networks and any(re.match("17Networks_[LR]H_Limbic_(?![AB]_)", name) for name in names.values()):
+        warnings.append(
+            f"{path.name} has Schaefer's old names, in which Limbic A and B are both Limbic, so it gives 16 networks "
+            "and not 17. Give a table with the current names as atlas.labels."
+        )
+    return Labels({index: str(index) for index in indices} | names, networks)
 
 
 def refuse_repeats(table: Table, column: int, values: list[int] | list[str]) -> None:
@@ -61,9 +72,8 @@ def _read_lookup(path: Path, warnings: list[str]) -> Labels | None:
 
 
 def is_background(name: str) -> bool:
-    return any(
-        word in column_key(name) for word in ("background", "unknown", "none", "medial", "?", "unlabel", "clear")
-    )
+    words = "background|unknown|none|medial_?wall|^medial$|[?]|unlabel|clear|outside|undefined|unassigned|^(0|bg|null|void)$"
+    return bool(re.search(words, column_key(name).replace(".", "_")))
 
 
 def network_in_name(name: str) -> str | None:

@@ -1,0 +1,133 @@
+"""Atlases by name, from a TemplateFlow folder that may be partly filled, or shared with other jobs."""
+
+import gzip
+import os
+import shutil
+import tempfile
+import uuid
+import zlib
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+
+from bids_app.base.errors import MissingInputError, UsageError, suggest
+from bids_app.formats.names import BidsFile, by_value
+
+
+def templateflow_home() -> Path:
+    from platformdirs import user_cache_dir
+
+    return Path(os.environ.get("TEMPLATEFLOW_HOME") or user_cache_dir("templateflow"))
+
+
+@lru_cache(maxsize=16)
+def find_atlas(
+    name: str, desc: str | None, space: str, needs_image: bool, home: Path
+) -> tuple[Path | None, Path | None]:
+    """The image and its table. Whole files in `home` are used as they are; the client is asked only for the rest."""
+    title = f"{name}-{desc}" if desc else name
+    image, table = _present(home, name, desc, space)
+    if table and (image or not needs_image):
+        return image, table
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            _complete(home, Path(scratch), name, desc, space, needs_image and not image)
+    except UsageError:
+        if not image:
+            raise
+    except Exception as error:  # the client raises whatever requests, DataLad or the file system do
+        if not image:
+            raise MissingInputError(
+                f"The atlas {title} is not here and could not be fetched ({type(error).__name__}).",
+                "Fetch it where there is a network and set TEMPLATEFLOW_HOME, or give the atlas as a path.",
+                home,
+            ) from None
+    return _present(home, name, desc, space)
+
+
+def _listed(root: Path, space: str) -> list[BidsFile]:
+    """A cohort has its own atlases, and those of the whole template."""
+    template, _, cohort = space.partition("+")
+    paths = (path for level in ("", "cohort-*/") for path in sorted(root.glob(f"tpl-{template}/{level}tpl-*_dseg.*")))
+    files = (file for file in map(BidsFile.parse, paths) if "atlas" in file.entities)
+    return [file for file in files if by_value("cohort", file.entities.get("cohort", cohort)) == cohort]
+
+
+def _images(root: Path, name: str, desc: str | None, space: str) -> list[BidsFile]:
+    files = (file for file in _listed(root, space) if file.is_nifti)
+    named = (file for file in files if (file.entities["atlas"], file.entities.get("desc")) == (name, desc))
+    return sorted(named, key=lambda file: "cohort" not in file.entities)
+
+
+def _present(home: Path, name: str, desc: str | None, space: str) -> tuple[Path | None, Path | None]:
+    images = _images(home, name, desc, space)
+    image = next((file for file in images if _is_whole(file.path)), None)
+    # By inheritance, a table with no desc serves all variants of its atlas.
+    wanted = (image or images[0]).entities if images else None
+    tables = [
+        file
+        for file in _listed(home, space)
+        if file.extension == ".tsv" and _is_whole(file.path)
+        if (file.applies_to(wanted) if wanted else (file.entities["atlas"], file.entities.get("desc")) == (name, desc))
+    ]
+    table = max(tables, key=lambda file: len(file.entities), default=None)
+    return image.path if image else None, table.path if table else None
+
+
+def _is_whole(path: Path) -> bool:
+    """An empty file stands in for one that is not downloaded, and a download that broke off leaves a part."""
+    try:
+        if path.suffix == ".gz":
+            with gzip.open(path) as stream:
+                while stream.read(2**24):
+                    pass
+        return path.stat().st_size > 0
+    except (OSError, EOFError, zlib.error):
+        return False
+
+
+def _complete(home: Path, scratch: Path, name: str, desc: str | None, space: str, needs_image: bool) -> None:
+    """The client writes files in place, so it works in `scratch`, from where they are moved in whole."""
+    from templateflow.client import TemplateFlowClient
+
+    is_datalad = (home / ".datalad").is_dir()  # DataLad does its own locking
+    root = home if is_datalad else scratch
+    client = TemplateFlowClient(root, autoupdate=False, use_datalad=is_datalad)
+    client.cache.ensure()
+    if not is_datalad:
+        with suppress(OSError):  # a folder that cannot be written may still hold all that is needed
+            for path in scratch.rglob("*"):
+                if path.is_file() and not os.path.lexists(target := home / path.relative_to(scratch)):
+                    _put(path, target)
+    images = _images(root, name, desc, space)
+    if not images:
+        known = [file.entities for folder in (root, home) for file in _listed(folder, space) if file.is_nifti]
+        titles = sorted({"-".join(filter(None, (entities["atlas"], entities.get("desc")))) for entities in known})
+        title = f"{name}-{desc}" if desc else name
+        raise UsageError(
+            f"TemplateFlow has no atlas {title} in {space}, nor is that a file.", suggest(title, titles), home
+        )
+    if needs_image:
+        entities = images[0].entities
+        query = {"atlas": name, "desc": desc, "suffix": "dseg", "extension": images[0].extension}
+        numbers = {
+            long: int(entities[key]) for key, long in (("res", "resolution"), ("cohort", "cohort")) if key in entities
+        }
+        client.get(entities["tpl"], **query, **numbers)
+        if not _is_whole(images[0].path):
+            raise OSError("The download is not whole.")
+        if not is_datalad:
+            _put(images[0].path, home / images[0].path.relative_to(scratch))
+
+
+def _put(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if not source.stat().st_size:
+        target.touch()  # which leaves whatever another job has just put there
+        return
+    temporary = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        shutil.copyfile(source, temporary)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)

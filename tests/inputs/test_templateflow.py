@@ -1,0 +1,84 @@
+"""Atlases by name, with a stand-in for the transfer, and the spaces that atlases are in."""
+
+import pytest
+
+from bids_app.base.errors import DataError, MissingInputError
+from bids_app.formats.names import BidsFile
+from bids_app.inputs.atlases.atlas import read_parcellation
+from bids_app.inputs.atlases.atlas_files import check_space, image_space, locate_atlas
+from bids_app.spec.inputs import Atlas
+from tests.support import cubes, save_image, save_table
+
+NAME = "tpl-MNI152NLin6Asym_res-01_atlas-HOCPA_desc-th25_dseg.nii.gz"
+
+
+def locate(home, atlas, space="MNI152NLin6Asym"):
+    return locate_atlas(Atlas.model_validate(atlas), BidsFile.parse(home / f"sub-01_space-{space}_bold.nii.gz"), {})
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise ConnectionError
+
+    monkeypatch.setenv("TEMPLATEFLOW_HOME", str(tmp_path))
+    monkeypatch.setattr("templateflow.client._s3_get", refuse)
+    return tmp_path
+
+
+def test_a_partly_filled_folder_is_completed_and_never_holds_half_a_download(home, monkeypatch):
+    target = save_image(home / "tpl-MNI152NLin6Asym" / NAME, cubes())
+    whole = target.read_bytes()
+    target.write_bytes(whole[:-9])
+
+    def break_off(_, path):
+        path.write_bytes(whole[:20])
+        raise ConnectionError
+
+    monkeypatch.setattr("templateflow.client._s3_get", break_off)
+    with pytest.raises(MissingInputError, match="could not be fetched"):
+        locate(home, "HOCPA-th25")
+    assert target.read_bytes() == whole[:-9]
+    monkeypatch.setattr("templateflow.client._s3_get", lambda _, path: path.write_bytes(whole))
+    files = locate(home, "HOCPA-th25")
+    assert (files.image, target.read_bytes()) == (target, whole)
+    assert read_parcellation(files.image, files.labels, []).names[:2] == ("Frontal Pole", "Insular Cortex")
+
+    # The folder now has the library's own tables, and their faults.
+    save_image(target.with_name(NAME.replace("HOCPA", "HOCPAL")), cubes())
+    files = locate(home, "HOCPAL-th25")
+    assert (files.labels, "counts from 0" in files.warnings[0]) == (None, True)
+    for networks, n_warnings in ((7, 0), (17, 1)):
+        table = target.with_name(f"tpl-MNI152NLin6Asym_atlas-Schaefer2018_desc-100Parcels{networks}Networks_dseg.tsv")
+        read_parcellation(None, table, warnings := [])
+        assert sum("16 networks" in warning and "atlas.labels" in warning for warning in warnings) == n_warnings
+
+
+@pytest.mark.parametrize("space", ["MNIInfant_cohort-2", "MNIInfant+2"])
+def test_a_cohort_gets_its_own_atlas_and_inherits_the_table(home, space):
+    folder = home / "tpl-MNIInfant"
+    images = [
+        save_image(folder / f"cohort-{n}" / f"tpl-MNIInfant_cohort-{n}_res-1_atlas-A_desc-x_dseg.nii.gz", cubes())
+        for n in (1, 2, 3)
+    ]
+    table = save_table(folder / "tpl-MNIInfant_atlas-A_dseg.tsv", {"index": [1], "name": ["a"]})
+    files = locate(home, "A-x", space)
+    assert (files.image, files.labels, files.space) == (images[1], table, "MNIInfant+2")
+    assert image_space(images[1]) == "MNIInfant+2"
+
+
+@pytest.mark.parametrize(
+    ("atlas", "run"),
+    [
+        ("MNI152NLin6Asym", "MNIInfant+2"),
+        ("MNI", "MNIPediatricAsym+1"),
+        ("MNIInfant+2", "MNI152NLin6Asym"),
+        ("MNIInfant+1", "MNIInfant+2"),
+        ("MNIInfant+1", "MNIPediatricAsym+1"),
+    ],
+)
+def test_childrens_templates_and_their_cohorts_are_other_spaces(atlas, run):
+    with pytest.raises(DataError, match="The labels are in"):
+        check_space(atlas, run, "atlas", [])
+    check_space(run, run, "atlas", warnings := [])
+    assert not warnings
