@@ -225,7 +225,7 @@ def test_no_cosines_and_few_components_are_noted(tmp_path):
         "rot_y",
         "rot_z",
     ]
-    assert len(warnings) == 2
+    assert len(warnings) == 3
     with pytest.raises(DataError, match="Did you mean 'motion24'"):
         table.choose(("motion42",), [])
 

@@ -40,7 +40,7 @@ def read_parcellation(image: Path | Image | None, table: Path | None, warnings: 
         values = whole_labels(stored, source)
         present = np.unique(values[values > 0]).astype(np.int64)
         if table:
-            _check_table(labels, present, table, warnings)
+            check_table(labels, present, table, warnings)
         ids = present if labels.is_lookup else np.union1d(ids, present)
         numbered = BrainMap(np.searchsorted(ids, values, side="right").astype(np.int32), stored.geometry, source)
     if not 0 < len(ids) <= limits.NODES:
@@ -54,7 +54,7 @@ def read_parcellation(image: Path | Image | None, table: Path | None, warnings: 
     return Parcellation(source, ids, names, networks, numbered, table is not None)
 
 
-def _check_table(labels: Labels, present: Array, table: Path, warnings: list[str]) -> None:
+def check_table(labels: Labels, present: Array, table: Path, warnings: list[str]) -> None:
     unnamed = [index for index in present.tolist() if index not in labels.names]
     counts_from_zero = bool(unnamed) and labels.names_zero
     if counts_from_zero or 2 * len(unnamed) > len(present):

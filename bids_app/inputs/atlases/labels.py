@@ -11,6 +11,7 @@ from bids_app.inputs.tables import Table, column_key, is_number, read_cells, wit
 INDEX_COLUMNS = ("index", "id", "node", "roi", "roi label", "label id", "number", "value")
 NAME_COLUMNS = ("name", "label", "roi name", "region", "label name")
 MODULE_COLUMNS = ("network", "module", "network label")
+_BACKGROUND = "background|unknown|none|medial_?wall|[?]|unlabel|clear|outside|undefined|unassigned|^(0|bg|medial)$"
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,7 @@ def _read_lookup(path: Path, warnings: list[str]) -> Labels | None:
 
 
 def is_background(name: str) -> bool:
-    words = "background|unknown|none|medial_?wall|^medial$|[?]|unlabel|clear|outside|undefined|unassigned|^(0|bg|null|void)$"
-    return bool(re.search(words, column_key(name).replace(".", "_")))
+    return bool(re.search(_BACKGROUND, column_key(name).replace(".", "_")))
 
 
 def network_in_name(name: str) -> str | None:

@@ -8,9 +8,16 @@ from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, UsageError, listing
 from bids_app.geometry.base import BrainMap, Parcellation
 from bids_app.geometry.files import read_map
-from bids_app.inputs.atlases.atlas import whole_labels
+from bids_app.inputs.atlases.atlas import check_table, whole_labels
 from bids_app.inputs.atlases.atlas_files import is_table, table_beside
-from bids_app.inputs.atlases.labels import INDEX_COLUMNS, MODULE_COLUMNS, NAME_COLUMNS, read_labels, refuse_repeats
+from bids_app.inputs.atlases.labels import (
+    INDEX_COLUMNS,
+    MODULE_COLUMNS,
+    NAME_COLUMNS,
+    Labels,
+    read_labels,
+    refuse_repeats,
+)
 from bids_app.inputs.tables import read_table
 from bids_app.network.space import Modules, Regions, Space
 
@@ -86,7 +93,10 @@ def _from_image(
         raise DataError(
             f"The template has {len(ids):,} modules; the limit is {_MOST_MODULES:,}.", "Check the file.", path
         )
-    given = read_labels(table, warnings).names if table else {}
+    labels = read_labels(table, warnings) if table else Labels({}, {})
+    given = labels.names
+    if table and labels.names_zero and not template.is_stack:
+        check_table(labels, ids, table, warnings)
     first = int(template.is_stack and 0 in given and len(ids) not in given)  # volumes counted from 0
     names = [given.get(index - first, f"module{index}") for index in ids.tolist()]
     if len({*names, UNDEFINED}) <= len(names):

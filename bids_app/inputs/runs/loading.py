@@ -1,5 +1,6 @@
 """Reading one BIDS run with its companion files."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ import numpy as np
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, MissingInputError
 from bids_app.catalog.spec import Spec
-from bids_app.formats.images import Image
+from bids_app.formats.images import Image, orientation_warnings
+from bids_app.formats.names import BidsFile, full_space
 from bids_app.geometry.base import BrainMap, Geometry, Parcellation
 from bids_app.geometry.files import read_map
 from bids_app.inputs.atlases.atlas import read_parcellation
@@ -37,15 +39,22 @@ class OpenRun:
 def open_run(files: RunFiles, spec: Spec) -> OpenRun:
     warnings: list[str] = []
     scan = open_scan(files, warnings)
+    warnings += _orientation_warnings([files.source.path])
     timing = read_timing(files, spec.denoise, scan.n_volumes, scan.header_tr, scan.region_series, warnings)
     return OpenRun(files, scan, timing, read_metadata(files), warnings)
+
+
+def _orientation_warnings(paths: Iterable[Path | None]) -> list[str]:
+    volumes = (path for path in paths if path and BidsFile.parse(path).is_nifti)
+    return [warning for path in volumes for warning in orientation_warnings(path)]
 
 
 def load_atlas(run: OpenRun, files: AtlasFiles | None, warnings: list[str]) -> Parcellation | None:
     if files is None:
         return None
     atlas = read_parcellation(files.image, files.labels, warnings)
-    run_space = run.files.source.entities.get("space")
+    warnings += [*files.warnings, *_orientation_warnings([files.image])]
+    run_space = full_space(run.files.source.entities)
     # A run with no space in its name may still be in the atlas's; the same grid says so.
     if run.files.is_image and atlas.image and (run_space or not atlas.image.geometry.equals(run.scan.geometry)):
         check_space(files.space, run_space, files.image, warnings)
@@ -82,6 +91,7 @@ def load_run(run: OpenRun, atlas_files: AtlasFiles | None, spec: Spec, group_mas
     if not run.files.is_image and spec.inputs.mask != "auto":
         warnings.append("inputs.mask does not apply to region time series.")
     mask, sources = load_mask(run, spec, atlas is not None, group_mask)
+    warnings += _orientation_warnings(sources)
     prepared = prepare(run.scan, mask, atlas, run.timing, spec, warnings)
     if run.files.is_image:
         prepared.quality["Masks"] = [path.name for path in sources]

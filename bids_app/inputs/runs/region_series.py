@@ -1,7 +1,7 @@
 """Tables of region time series, and how their columns join an atlas."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +10,11 @@ from bids_app.base import limits
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, listing
 from bids_app.geometry.base import Parcellation
-from bids_app.inputs.tables import MISSING, Table, column_key, is_number, read_cells, rectangular
+from bids_app.inputs.tables import MISSING, Table, column_key, is_number, read_cells, rectangular, without_hash
 from bids_app.network.space import Regions
 
 _INDEX_NAMES = ("", "index", "unnamed:_0", "time", "t", "volume", "vol", "tr", "frame", "timepoint")
+_NUMBERED = re.compile("^((?:NZ)?Mean_)?([0-9]{1,9})$", re.IGNORECASE)  # AFNI, and so C-PAC, writes Mean_<label>
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def read_region_series(path: Path, warnings: list[str]) -> RegionSeries:
         raise DataError(
             f"Lines {lines[0]} and {lines[1]} both look like a header.", "Keep one, above numbers only.", path
         )
-    header = [name.lstrip("# ") for name in cells.rows[start - 1]] if start else []
+    header = [without_hash(name.lstrip("# ")) for name in cells.rows[start - 1]] if start else []
     while header and not header[-1]:
         header.pop()
     if header and len(header) == width - 1:  # R leaves the corner out, and a lone # is no name
@@ -45,7 +46,8 @@ def read_region_series(path: Path, warnings: list[str]) -> RegionSeries:
         header.pop(0)
     named = len(header) > 1
     table = rectangular(cells.without_rows_before(start), header if named else [str(n + 1) for n in range(width)])
-    first = int(_is_index(table))
+    table = _without_text(table, warnings)
+    first = int(bool(table.header) and _is_index(table))
     if not 2 <= len(table.header) - first <= limits.NODES:
         raise DataError(
             f"The table has {len(table.header) - first:,} regions; 2 to {limits.NODES:,} are possible.",
@@ -54,6 +56,22 @@ def read_region_series(path: Path, warnings: list[str]) -> RegionSeries:
         )
     values = np.array([table.numbers(column) for column in range(first, len(table.header))])
     return RegionSeries(path, values, table.header[first:] if named else None)
+
+
+def _without_text(table: Table, warnings: list[str]) -> Table:
+    """A column that is mostly words is a note. A few words among numbers are a fault, and are refused later."""
+
+    def is_text(column: int) -> bool:
+        cells = [cell for cell in table.texts(column) if cell]
+        return not all(map(is_number, cells[:: 1 + len(cells) // 8])) and 2 * sum(map(is_number, cells)) < len(cells)
+
+    kept = [column for column in range(len(table.header)) if not is_text(column)]
+    if len(kept) == len(table.header):
+        return table
+    names = [name for column, name in enumerate(table.header) if column not in kept]
+    warnings.append(f"Columns of text are not regions, and were left out: {listing(names, 6)}.")
+    rows = [[row[column] for column in kept] for row in table.rows]
+    return replace(table, header=[table.header[column] for column in kept], rows=rows)
 
 
 def _is_data(row: list[str]) -> bool:
@@ -83,6 +101,16 @@ def _is_index(table: Table) -> bool:
     return bool(len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
+def _own_labels(names: list[str]) -> Array:
+    """Numbered columns skip the regions that a person lacks, so their numbers must be kept for people to match."""
+    matches = [_NUMBERED.fullmatch(name) for name in names]
+    labels, in_order = np.array([int(match[2]) for match in matches if match]), np.arange(1, len(names) + 1)
+    if len(labels) < len(names) or (np.diff(labels) <= 0).any():
+        return in_order
+    is_label = all(match and match[1] for match in matches) or labels[-1] <= 2 * len(names)
+    return labels + (labels[0] == 0) if is_label else in_order
+
+
 def join_atlas(series: RegionSeries, atlas: Parcellation | None, warnings: list[str]) -> Regions:
     """Regions whose `of_row` ties each column of the table to its region."""
     count = len(series.values)
@@ -91,12 +119,14 @@ def join_atlas(series: RegionSeries, atlas: Parcellation | None, warnings: list[
         twice = sorted({name for name in names if names.count(name) > 1})
         raise DataError(f"The columns {listing(twice)} appear twice.", "Give each region one column.", series.source)
     if atlas is None:
-        return Regions(np.arange(1, count + 1), tuple(names), np.arange(count), np.ones(count))
+        return Regions(_own_labels(names), tuple(names), np.arange(count), np.ones(count))
     by_name = {column_key(name): index for index, name in enumerate(atlas.names)}
     by_label = {str(label): index for index, label in enumerate(atlas.ids.tolist())}
     keys = [column_key(name) for name in names]
     lookups = [lookup for lookup in (by_name, by_label) if len(lookup) == len(atlas.ids)] if series.names else []
-    positions = next(([lookup[key] for key in keys] for lookup in lookups if lookup.keys() >= set(keys)), None)
+    spellings = (keys, [_NUMBERED.sub(r"\2", name) for name in names])
+    matches = ([lookup[key] for key in own] for own in spellings for lookup in lookups if lookup.keys() >= set(own))
+    positions = next(matches, None)
     is_unnamed = keys in ([str(first + number) for number in range(count)] for first in (0, 1)) or not atlas.has_table
     if positions is None and is_unnamed and count == len(atlas.ids):
         warnings.append("The columns and the atlas share no names, so columns were joined to regions in order.")
