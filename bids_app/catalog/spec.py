@@ -96,17 +96,24 @@ def _test_problems(spec: Spec, test: GroupTest) -> Iterator[str]:
     if problem := _unknown_measure(test):
         yield f"measure: {problem}"
         return
-    if test.network not in spec.networks:
-        yield f"network: There is no network '{test.network}'. {suggest(test.network, spec.networks)}"
-        return
-    nodes, table = spec.networks[test.network].nodes, TABLES[test.table]
-    if table.comparable == "atlas" and not nodes.tied_to_regions:
-        yield (
-            f"measure: Nodes of method {nodes.method} are not tied to an atlas, so they cannot be compared "
-            "between people. Test a column of summary or layers."
-        )
-    if table.level == "group" and not (spec.group.states and spec.group.states.network == test.network):
-        yield f"measure: {test.table} needs group.states on network '{test.network}'."
+    table = TABLES[test.table]
+    if test.correction == "nbs" and not {"node_a", "node_b"} <= {*table.keys}:
+        yield f"correction: nbs needs a table keyed by two regions, such as links; {test.table} is not."
+    for name in test.networks:
+        if name not in spec.networks:
+            yield f"network: There is no network '{name}'. {suggest(name, spec.networks)}"
+            continue
+        nodes = spec.networks[name].nodes
+        if table.comparable == "atlas" and not nodes.tied_to_regions:
+            yield (
+                f"measure: Nodes of method {nodes.method} are not tied to an atlas, so they cannot be compared "
+                "between people. Test a column of summary or layers."
+            )
+        if table.level == "group" and not (spec.group.states and spec.group.states.network == name):
+            yield f"measure: {test.table} needs group.states on network '{name}'."
+    atlases = [atlas_of(spec, name) for name in test.networks if name in spec.networks]
+    if table.comparable == "atlas" and any(atlas != atlases[0] for atlas in atlases):
+        yield "network: These networks have different atlases, so their regions cannot be matched. Test the summary."
 
 
 def settings_of(spec: Spec, name: str) -> dict[str, Any]:

@@ -11,13 +11,15 @@ from bids_app.catalog.measures import MEASURES, measures_of
 from bids_app.catalog.spec import Spec, atlas_of
 from bids_app.network.edges.intralayer import EDGE_METHODS
 from bids_app.network.nodes.declaration import node_finder
-from bids_app.spec.group import GroupTest
+from bids_app.report import group_methods
+from bids_app.report.group_methods import describe_test as describe_test
 from bids_app.spec.inputs import Atlas
 from bids_app.spec.network import Edges, NetworkSpec, Windows
 from bids_app.store.derivative import Derivative
 from bids_app.store.storage import write_text
 
 REFERENCES = references.REFERENCES | {key: work for own in MEASURES.values() for key, work in own.references.items()}
+REFERENCES |= group_methods.REFERENCES
 _CITATION = re.compile(rf"\[@({'|'.join(REFERENCES)})\]")
 _SIGNS = "common random signs in a temporal basis that allows for the run's denoising and censoring"
 _SURROGATES = {
@@ -25,12 +27,6 @@ _SURROGATES = {
     "envelope": f"{_SIGNS}, and for the rise and fall of its overall strength",
     "phase": "common random phases [@prichard1994]",
     "shuffle": "shuffled volumes",
-}
-_CORRECTIONS = {
-    "holm": "Holm's correction",
-    "fdr": "Benjamini–Hochberg control of the false discovery rate",
-    "max-t": "max-t permutation",
-    "none": "no correction",
 }
 
 
@@ -137,20 +133,6 @@ def _checks(network: NetworkSpec) -> Iterator[str]:
         yield f"The settings {', '.join(network.sweep)} were swept."
 
 
-def describe_test(test: GroupTest) -> str:
-    if test.compare:
-        model = "least squares with HC3 errors" if test.covariates else "Welch's t test"
-        question = f"was compared between {' and '.join(test.compare.levels)} ({test.compare.column}) by {model}"
-    elif test.paired:
-        question = f"was compared within people between {' and '.join(test.paired.levels)} ({test.paired.column})"
-    else:
-        question = f"was regressed on {test.associate}" if test.associate else f"was tested against {test.against:g}"
-    where = "".join(f", where {name} is {' or '.join(values)}," for name, values in test.where.items())
-    covariates = f", adjusting for {', '.join(test.covariates)}" if test.covariates else ""
-    correction = _CORRECTIONS[test.correction] + f" ({test.permutations:,} permutations)" * (test.correction == "max-t")
-    return f"In network “{test.network}”, {test.measure}{where} {question}{covariates}, with {correction} across keys."
-
-
 def _group(spec: Spec) -> Iterator[str]:
     rules = spec.group.include
     for limit, text in (
@@ -162,6 +144,4 @@ def _group(spec: Spec) -> Iterator[str]:
             yield f"Runs with {text.format(limit)} were left out."
     if states := spec.group.states:
         yield f"The layers of network “{states.network}” were divided into {states.k} states by k-means."
-    if spec.group.tests:
-        yield "Runs were averaged within participants before testing."
-        yield from map(describe_test, spec.group.tests.values())
+    yield from group_methods.describe_tests(spec.group)

@@ -131,6 +131,10 @@ class Motifs(Model):
     """Rewired networks that give each class a z-score."""
 
 
+class Links(Model):
+    """The mean and the spread over layers of each link between two regions. It has no settings."""
+
+
 class Measures(Model):
     """A measure runs if it is named; `{}` takes its defaults."""
 
@@ -140,6 +144,8 @@ class Measures(Model):
     """How much of its shape a node keeps."""
     turnover: Turnover | None = None
     """How much a region's strongest links change."""
+    links: Links | None = None
+    """Each link's mean and spread over layers."""
     flexibility: Flexibility | None = None
     """Switches between template modules."""
     communities: Communities | None = None

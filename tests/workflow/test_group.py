@@ -87,18 +87,8 @@ def welch(values):
 
 def test_compare_averages_runs_within_people_and_warns_of_motion(finished, group):
     found, expected = group(COMPARE | {"correction": "fdr"}), welch(by_person(finished, "regions", "node", "turnover"))
-    assert list(found) == [
-        "node",
-        "n",
-        "estimate",
-        "ci_low",
-        "ci_high",
-        "effect_size",
-        "statistic",
-        "df",
-        "p",
-        "p_corrected",
-    ]
+    released = "node n estimate ci_low ci_high effect_size statistic df p p_corrected"
+    assert " ".join(found).startswith(released)
     assert found["statistic"].to_numpy() == pytest.approx(expected.statistic)
     assert found["p_corrected"].to_numpy() == pytest.approx(stats.false_discovery_control(expected.pvalue))
     assert "The groups differ in mean_fd" in group.printed

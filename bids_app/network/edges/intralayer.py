@@ -21,6 +21,7 @@ class EdgeMethod:
     weights: Callable[[Array, Window, Edges], Array] | Callable[[WholeRun, Array], Array]
     plain_name: str  # in the methods text; {name} is a plugin's
     is_quick: bool = False  # quicker to compute again than to fetch from memory
+    is_correlation: bool = False  # so that Fisher's z applies
     valued: Callable[[WholeRun], Array] | None = None  # which retained volumes have a value, if not all
     caution: Callable[[WholeRun, float], str | None] | None = None  # a warning, from the run and its TR
 
@@ -102,10 +103,10 @@ def _distance_correlation(timeseries: Array, *_: object) -> Array:
 
 
 EDGE_METHODS = {
-    "pearson": EdgeMethod(_pearson, "Pearson correlations", is_quick=True),
-    "spearman": EdgeMethod(_spearman, "Spearman correlations"),
-    "partial": EdgeMethod(_partial_correlation, "Ledoit–Wolf partial correlations"),
-    "distance": EdgeMethod(_distance_correlation, "distance correlations"),
+    "pearson": EdgeMethod(_pearson, "Pearson correlations", is_quick=True, is_correlation=True),
+    "spearman": EdgeMethod(_spearman, "Spearman correlations", is_correlation=True),
+    "partial": EdgeMethod(_partial_correlation, "Ledoit–Wolf partial correlations", is_correlation=True),
+    "distance": EdgeMethod(_distance_correlation, "distance correlations", is_correlation=True),
     "phase": EdgeMethod(windowless.phase, "the mean phase synchrony", is_quick=True, caution=windowless.wide_band),
     "cofluctuation": EdgeMethod(windowless.cofluctuation, "the mean products of whole-run z scores", is_quick=True),
     "derivative": EdgeMethod(
@@ -117,6 +118,7 @@ EDGE_METHODS = {
     "jackknife": EdgeMethod(
         windowless.jackknife,
         "the mean negated leave-one-volume-out correlations",
+        is_correlation=True,
         is_quick=True,
         caution=lambda *_: (
             "Jackknife weights lie close to minus the whole run's correlation, so the strongest links are the most "

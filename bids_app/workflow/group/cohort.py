@@ -1,6 +1,8 @@
 """Who counts at the group level, who does not, and why."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -10,6 +12,7 @@ from bids_app.formats.names import participant_label, run_key, stem_entities
 from bids_app.inputs.bids.selection import Selection
 from bids_app.inputs.bids.source import Source
 from bids_app.inputs.participants import Participants
+from bids_app.inputs.visits import Visits, without_codes
 from bids_app.spec.group import Inclusion
 from bids_app.store.derivative import Derivative
 from bids_app.store.results import StoredResult
@@ -25,7 +28,18 @@ class Cohort:
     runs: pd.DataFrame  # every run or person that is known, with the reason if left out
     unfinished: list[str]
     table: Participants | None
+    visits: tuple[Visits, Visits]  # the scans tables, then the sessions tables
     warnings: list[str]
+
+    @cached_property
+    def included(self) -> pd.DataFrame:
+        return self.runs[self.runs["included"]].set_index("run_name")
+
+    @cached_property
+    def entities(self) -> pd.DataFrame:
+        """Those of each included run, other than the participant."""
+        names = self.included.index
+        return pd.DataFrame([stem_entities(name) for name in names], names, dtype="str").drop(columns="sub")
 
     def participants(self, column: str) -> Participants:
         if self.table is None:
@@ -36,7 +50,7 @@ class Cohort:
         return self.table
 
     def from_runs(self, name: str) -> pd.Series:
-        return self.runs[self.runs["included"]].groupby("participant_id")[name].mean()
+        return self.included.groupby("participant_id")[name].mean()
 
     def numbers(self, name: str) -> pd.Series:
         """A numeric column for each person: the participants table's, or else that of the runs."""
@@ -65,6 +79,8 @@ def gather_cohort(spec: Spec, source: Source, output: Derivative, options: Optio
     known = {*source.participants, *(stem_entities(stem)["sub"] for stem in (*by_run, *notes))}
     path = options.participants or source.participants_table()
     table = Participants(path, known, warnings) if path else None
+    if table:
+        table.table = without_codes(table.table, spec.group.missing)
     known |= {participant_label(person) for person in table.ids} if table else set()
     rules = spec.group.include
     excluded = {participant_label(label) for label in rules.exclude}
@@ -98,25 +114,31 @@ def gather_cohort(spec: Spec, source: Source, output: Derivative, options: Optio
 
     runs = pd.DataFrame(rows).sort_values("participant_id", kind="stable", ignore_index=True)
     runs.insert(2, "included", runs["reason"].isna())
-    included = list(runs.loc[runs["included"], "run_name"])
-    left_out = runs[~runs["included"]]
+    included = {stem: stem_entities(stem) for stem in runs.loc[runs["included"], "run_name"]}
     if not included:
         raise NothingSelectedError(
-            f"Every run is left out: {listing(left_out['reason'].unique(), 3)}.",
+            f"Every run is left out: {listing(runs['reason'].unique(), 3)}.",
             "Finish the runs, or loosen group.include.",
         )
+    warnings += _gaps(runs, table)
+    by_network = {name: [by_run[stem][name] for stem in included if name in by_run[stem]] for name in spec.networks}
+    about = (source.raw_roots, included, spec.group.missing, warnings)
+    visits = Visits("scans", *about), Visits("sessions", *about)
+    return Cohort(
+        {name: found for name, found in by_network.items() if found}, runs, unfinished, table, visits, warnings
+    )
+
+
+def _gaps(runs: pd.DataFrame, table: Participants | None) -> Iterator[str]:
+    included, left_out = runs[runs["included"]], runs[~runs["included"]]
     if len(left_out):
         names = left_out["run_name"].fillna(left_out["participant_id"])
-        warnings.append(f"{len(left_out)} runs or people are left out (see group/inclusion.tsv): {listing(names, 6)}.")
-    if table and (unlisted := sorted(set(runs.loc[runs["included"], "participant_id"]) - set(table.ids))):
-        warnings.append(
-            f"{len(unlisted)} people have results and no row in the participants table: {listing(unlisted)}."
-        )
-    counts = runs[runs["included"]].groupby("participant_id").size()
+        yield f"{len(left_out)} runs or people are left out (see group/inclusion.tsv): {listing(names, 6)}."
+    if table and (unlisted := sorted(set(included["participant_id"]) - set(table.ids))):
+        yield f"{len(unlisted)} people have results and no row in the participants table: {listing(unlisted)}."
+    counts = included.groupby("participant_id").size()
     if len(fewer := counts.index[counts < counts.mode().max()]):
-        warnings.append(f"Most people have {counts.mode().max()} runs, and {len(fewer)} have fewer: {listing(fewer)}.")
-    by_network = {name: [by_run[stem][name] for stem in included if name in by_run[stem]] for name in spec.networks}
-    return Cohort({name: found for name, found in by_network.items() if found}, runs, unfinished, table, warnings)
+        yield f"Most people have {counts.mode().max()} runs, and {len(fewer)} have fewer: {listing(fewer)}."
 
 
 def _quality(results: dict[str, StoredResult]) -> dict[str, float]:

@@ -19,15 +19,16 @@ from bids_app.store.results import PROVENANCE, StoredResult
 from bids_app.store.storage import sidecar
 from bids_app.store.writer import Staging, staging
 from bids_app.workflow.group.cohort import Cohort, gather_cohort
+from bids_app.workflow.group.confounds import mixed_masks
 from bids_app.workflow.group.describe import Describer
-from bids_app.workflow.group.stack import Stack
+from bids_app.workflow.group.reliability import write_reliability
+from bids_app.workflow.group.stack import Stack, check_comparable
 from bids_app.workflow.group.states import find_states
-from bids_app.workflow.group.tests import run_test
+from bids_app.workflow.group.testing import run_tests
 from bids_app.workflow.options import Options, SomeFailedError, log
 from bids_app.workflow.participant.resume import differences
 
 _MOST_GROUPS = 8
-_MOST_LISTED = 20
 
 
 def run_group(options: Options) -> None:
@@ -92,14 +93,16 @@ def _analyse(spec: Spec, cohort: Cohort, stage: Staging, threads: int) -> dict[s
     motion = _motion(cohort)
     runs = runs.assign(mean_fd=runs["mean_fd"].fillna(runs["participant_id"].map(motion)))
     stage.table("inclusion", runs, "Every run and person that is known, and why any is left out.")
-    stacks = {}
+    if masks := mixed_masks(result for results in cohort.results.values() for result in results):
+        cohort.warnings.append(masks.warning)
+    stacks, reliability = {}, {}
     parcellations: list[dict[str, Any]] = []
     for name, results in cohort.results.items():
         log.debug(f"Stacking the tables of network {name}.")
         stacks[name] = _comparable_stacks(results, cohort.warnings)
         if spec.group.states and spec.group.states.network == name:
             try:
-                _check_comparable(stacks[name], "regions", name)
+                check_comparable(stacks[name], "regions", name)
                 stacks[name] |= find_states(results, spec.group.states.k, seed / "states", stage, cohort.warnings)
             except RoifluxError as error:
                 failures["states"] = error
@@ -109,10 +112,11 @@ def _analyse(spec: Spec, cohort: Cohort, stage: Staging, threads: int) -> dict[s
                 stack.write(stream)
         describer = Describer(name, stacks[name], groups, motion, stage)
         describer.describe()
+        reliability[name] = write_reliability(name, stacks[name], spec.group.reliability.over, stage, cohort.warnings)
         parcellations += filter(None, [describer.parcellation()])
     if parcellations:
         stage.table("parcellations", pd.DataFrame(parcellations), "Each network's nodes, pooled over runs and layers.")
-    tests = _run_tests(spec, cohort, stacks, stage, seed, threads, failures)
+    tests = run_tests(spec.group, cohort, stacks, stage, seed, threads, failures)
     record = {
         "FormatVersion": FORMAT_VERSION,
         "Version": __version__,
@@ -122,6 +126,7 @@ def _analyse(spec: Spec, cohort: Cohort, stage: Staging, threads: int) -> dict[s
             name: {
                 "Example": results[0].stem,
                 "Runs": len(results),
+                "Reliability": reliability[name],
                 "ModuleTemplate": results[0].record.get("ModuleTemplate"),
             }
             for name, results in cohort.results.items()
@@ -173,61 +178,3 @@ def _same_regions(results: list[StoredResult], warnings: list[str]) -> bool:
             f"Network {results[0].network}: regions {listing(clashes, 5)} have different names in different runs."
         )
     return not len(clashes)
-
-
-def _check_comparable(stacks: dict[str, Stack], table: str, network: str) -> None:
-    results = stacks["layers"].results
-    if TABLES[table].comparable == "atlas" and (
-        results[0].record["Quality"]["Regions"] is None or "regions" not in stacks
-    ):
-        raise UsageError(
-            f"The nodes of network '{network}' are not tied to one atlas, so they cannot be compared between people.",
-            "Run the participant level with --atlas, or test a column of summary or layers.",
-        )
-
-
-def _run_tests(
-    spec: Spec,
-    cohort: Cohort,
-    stacks: dict[str, dict[str, Stack]],
-    stage: Staging,
-    seed: Seed,
-    threads: int,
-    failures: dict[str, RoifluxError],
-) -> dict[str, Any]:
-    records = {}
-    for name, test in spec.group.tests.items():
-        try:
-            if cohort.unfinished and spec.group.include.unfinished == "refuse":
-                raise DataError(
-                    f"{len(cohort.unfinished)} runs or people are unfinished: "
-                    f"{listing(cohort.unfinished, _MOST_LISTED)}.",
-                    "Finish them, or leave them out with --participant-label or group.include.",
-                )
-            if test.network not in stacks:
-                raise UsageError(f"No run has the network '{test.network}'.", "Test another.")
-            own = stacks[test.network]
-            _check_comparable(own, test.table, test.network)
-            outcome = run_test(
-                test, own.get(test.table) or Stack(test.table, own["layers"].results), cohort, seed / name, threads
-            )
-        except RoifluxError as error:
-            failures[f"test {name}"] = error
-            continue
-        records[name] = {"LeftOut": outcome.left_out, "Warnings": outcome.warnings}
-        about = f"The test of {test.measure} in network {test.network}."
-        stage.table(f"test-{name}_stats", outcome.stats, about, Test=test.model_dump(mode="json"), **records[name])
-        stage.table(f"test-{name}_values", outcome.values, "Each person's value for the keys with the smallest p.")
-        if outcome.motion is not None:
-            stage.table(
-                f"test-{name}_motion",
-                outcome.motion,
-                "Welch's tests of head motion and retained volumes between the groups.",
-            )
-        cohort.warnings.extend(f"Test {name}: {warning}" for warning in outcome.warnings)
-        significant = int((outcome.stats["p_corrected"] < test.alpha).sum())
-        log.info(
-            f"Test {name}: {significant} of {outcome.stats['p'].count()} keys "
-            f"are significant at {test.alpha:g} ({test.correction})."
-        )
-    return records

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bids_app.base.arrays import Array, ratio
-from bids_app.base.errors import DataError
+from bids_app.base.errors import DataError, UsageError
 from bids_app.catalog.schema import TABLES
 from bids_app.stats.panel import Panel, average_runs
 from bids_app.store.results import StoredResult
@@ -34,29 +34,37 @@ class Stack:
 
     @cached_property
     def columns(self) -> list[str]:
-        return next((text.partition(b"\n")[0].decode().split("\t") for _, text in self._texts()), [])
+        """Those of the run with the most. A run from an earlier release may lack some, and has n/a there."""
+        return max(
+            (text.partition(b"\n")[0].decode().split("\t") for _, text in self._texts(True)), key=len, default=[]
+        )
 
     @property
     def keys(self) -> list[str]:
         return list(self.results[0].settings.sweep if self.name == "sweep" else TABLES[self.name].keys)
 
-    def _texts(self) -> Iterator[tuple[int, bytes]]:
+    def _texts(self, header_only: bool = False) -> Iterator[tuple[int, bytes]]:
         for row, result in enumerate(self.results):
             if self.made:
                 yield row, self.made[result.stem]
             elif result.has(f"{self.name}.tsv"):
-                yield row, result.path(f"{self.name}.tsv").read_bytes()
+                with result.path(f"{self.name}.tsv").open("rb") as stream:
+                    text = stream.readline() if header_only else stream.read()
+                yield row, _with_excess(text) if self.name == "nulls" else text
 
     def _bodies(self, prefix: Callable[[int], str]) -> Iterator[bytes]:
         """Each run's rows as they are stored, behind a prefix."""
         for row, text in self._texts():
             header, _, body = text.partition(b"\n")
-            if header.decode().split("\t") != self.columns:
-                raise DataError(
-                    "Its columns differ from other runs'.",
-                    "Run it again with --force.",
-                    self.results[row].path(f"{self.name}.tsv"),
-                )
+            if (own := header.decode().split("\t")) != self.columns:
+                if not {*own} <= {*self.columns}:
+                    raise DataError(
+                        "Its columns differ from other runs'.",
+                        "Run it again with --force.",
+                        self.results[row].path(f"{self.name}.tsv"),
+                    )
+                rows = (dict(zip(own, line.split(b"\t"), strict=True)) for line in body.splitlines())
+                body = b"".join(b"\t".join(cells.get(name, b"n/a") for name in self.columns) + b"\n" for cells in rows)
             start = f"{prefix(row)}\t".encode()
             yield start + body[:-1].replace(b"\n", b"\n" + start) + b"\n" if body else b""
 
@@ -127,6 +135,29 @@ class Stack:
     def panels(self, columns: list[str], by: Sequence[str] = ()) -> dict[str, Panel]:
         keys, values = self.gather(self.keys, columns)
         return {name: average_runs(self.runs, keys, values.pop(name), list(by)) for name in columns}
+
+
+def _with_excess(nulls: bytes) -> bytes:
+    """The first release wrote no excess."""
+    header, *rows = (line.split("\t") for line in nulls.decode().splitlines())
+    if "excess" in header:
+        return nulls
+    header.append("excess")
+    for row in rows:
+        observed, null = (float(row[header.index(name)].replace("n/a", "nan")) for name in ("observed", "null_mean"))
+        row.append(cell(0 if abs(observed - null) <= 2e-9 * abs(observed) else observed - null))  # ten digits are kept
+    return "".join("\t".join(row) + "\n" for row in (header, *rows)).encode()
+
+
+def check_comparable(stacks: Mapping[str, Stack], table: str, network: str) -> None:
+    results = stacks["layers"].results
+    if TABLES[table].comparable == "atlas" and (
+        results[0].record["Quality"]["Regions"] is None or "regions" not in stacks
+    ):
+        raise UsageError(
+            f"The nodes of network '{network}' are not tied to one atlas, so they cannot be compared between people.",
+            "Run the participant level with --atlas, or test a column of summary or layers.",
+        )
 
 
 def _cell_means(cells: Array, values: Array, shape: tuple[int, int]) -> Array:

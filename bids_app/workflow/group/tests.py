@@ -1,217 +1,208 @@
 """From a declared test and the stored tables to its statistics."""
 
-from dataclasses import dataclass, replace
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bids_app.base.arrays import Array
-from bids_app.base.errors import DataError, UsageError, listing, suggest
+from bids_app.base.errors import counted, listing
 from bids_app.base.seeds import Seed
-from bids_app.formats.names import by_value
-from bids_app.inputs.bids.selection import entity_keys
-from bids_app.inputs.participants import level_key
-from bids_app.spec.group import Contrast, GroupTest
+from bids_app.spec.group import GroupTest
 from bids_app.stats.correction import adjust, max_t
-from bids_app.stats.model import Design, Kind, fit
-from bids_app.stats.panel import Panel, average_runs
-from bids_app.workflow.group.cohort import RUN_MEASURES, Cohort
+from bids_app.stats.design import fit, why_untested
+from bids_app.stats.permutation import Shuffler, joint, network_based
+from bids_app.workflow.group.cohort import Cohort
+from bids_app.workflow.group.confounds import find_confounds
+from bids_app.workflow.group.design import Layout, lay_out
+from bids_app.workflow.group.sample import Sample, gather_sample
 from bids_app.workflow.group.stack import Stack
+from bids_app.workflow.group.variables import Variables
 
 _KEYS_WITH_VALUES = 6
+_OF_THE_EXCESS = ("n", "estimate", "ci_low", "ci_high", "effect_size", "statistic", "p", "p_corrected")
+Columns = dict[str, Array]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    stats: pd.DataFrame
-    values: pd.DataFrame  # what each person contributes to the keys with the smallest p
+    tables: dict[str, pd.DataFrame]  # stats and values; and contrasts, joint and motion where they apply
     left_out: dict[str, str]
-    motion: pd.DataFrame | None
     warnings: list[str]
+    caveats: list[str]
 
 
-def run_test(test: GroupTest, stack: Stack, cohort: Cohort, seed: Seed, threads: int) -> Outcome:
-    if test.column not in stack.columns:
-        hint = (
-            suggest(test.column, stack.columns) if stack.columns else "Name the measure that makes it in the network."
-        )
-        raise UsageError(f"Network '{test.network}' has no {test.measure}.", hint)
-    panel = _panel(test, stack)
-    left_out = {
-        person: "has no value" for person, row in zip(panel.people, panel.values, strict=True) if np.isnan(row).all()
-    }
-    design, labels, counted = _design(test, cohort, panel.people, left_out)
-    panel = panel.with_people(counted)
-    values = panel.values - (test.against or 0)
-    found = fit(values, design, test.alpha)
-    if test.correction == "max-t":
-        found["p_corrected"] = max_t(values, design, found["statistic"], test.permutations, seed, threads)
-    else:
-        found["p_corrected"] = adjust(found["p"], test.correction)
+@dataclass(frozen=True)
+class Tester:
+    """Puts one test's question to any rows × keys: the raw values, and then their excess."""
 
-    warnings = []
-    if left_out:
-        warnings.append(
-            f"{len(left_out)} people are left out: {listing((f'{who} {why}' for who, why in left_out.items()), 6)}."
-        )
-    if untested := int(np.isnan(found["p"]).sum()):
-        warnings.append(f"{untested} of {len(panel.keys)} keys have no variance or too few people, and are n/a.")
-    shown = np.argsort(found["p"], kind="stable")[:_KEYS_WITH_VALUES]
-    people = pd.DataFrame({"participant_id": panel.people, **({} if labels is None else {"group": labels})})
-    individual = (
-        panel.keys.iloc[shown]
-        .assign(key=shown)
-        .merge(people, how="cross")
-        .assign(value=panel.values[:, shown].T.ravel())
-    )
-    motion = _motion(cohort, panel.people, design, test, warnings) if test.compare else None
-    return Outcome(panel.keys.assign(**found), individual, left_out, motion, warnings)
+    layout: Layout
+    keys: pd.DataFrame
+    settings: list[str]
+    seed: Seed
+    threads: int = 1
 
+    @property
+    def test(self) -> GroupTest:
+        return self.layout.test
 
-def _matches(column: pd.Series, wanted: tuple[str, ...]) -> Array:
-    keys = {level_key(value) for value in wanted}
-    return column.isin([value for value in column.dropna().unique() if level_key(str(value)) in keys]).to_numpy()
+    def _shuffler(self, values: Array) -> Shuffler:
+        return Shuffler(values, self.layout.design(), self.test.permutations, self.seed, self.threads)
 
+    def stats(self, values: Array) -> Columns:
+        test, design = self.test, self.layout.design()
+        found = fit(values, design, test.alpha)
+        tested = ~np.isnan(found["p"])
+        if test.correction == "max-t":
+            is_guarded = test.has_many_groups or bool(test.compare and test.paired)
+            corrected = max_t(values, design, found["p"], test.permutations, self.seed, self.threads, is_guarded)
+            return found | {"p_corrected": corrected}
+        if test.correction != "nbs":
+            return found | {"p_corrected": adjust(found["p"], test.correction)}
+        found |= {name: np.full(len(tested), np.nan) for name in ("p_corrected", "component", "component_size")}
+        if tested.any() and test.threshold:
+            components = network_based(self._shuffler(values[:, tested]), _ends(self.keys[tested]), test.threshold)
+            for name, column in components.items():
+                found[name][tested] = column
+        return found
 
-def _entity(name: str, stack: Stack) -> str | None:
-    key = entity_keys().get(name, name)
-    return key if key in stack.runs.columns[1:] and name not in stack.columns else None
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        return list(itertools.combinations(range(len(self.test.compare.levels if self.test.compare else ())), 2))
 
+    def contrasts(self, values: Array, has_p: Array) -> Columns:
+        """Each pair of groups for each key, corrected across all of them."""
+        test, parts = self.test, []
+        for pair in self.pairs:
+            others = ~np.isin(self.layout.tested, pair) & (not test.covariates and not test.repeated)
+            parts.append(fit(np.where(others[:, None] | ~has_p, np.nan, values), self.layout.design(pair), test.alpha))
+        found = {
+            name: np.column_stack([part[name] for part in parts]).ravel() for name in (*_OF_THE_EXCESS[:6], "df", "p")
+        }
+        return found | {"p_corrected": adjust(found["p"], "holm" if test.correction == "max-t" else test.correction)}
 
-def _panel(test: GroupTest, stack: Stack) -> Panel:
-    choices = [*stack.columns, *stack.runs.columns[1:]]
-    for name in (*test.where, *test.by, *([test.paired.column] if test.paired else [])):
-        if not _entity(name, stack) and (name in test.by or name not in stack.columns):
-            hint = suggest(name, stack.runs.columns[1:] if name in test.by else choices)
-            raise UsageError(f"'{name}' is neither an entity of the runs nor a usable column of {test.table}.", hint)
-    keys, by = stack.keys, [key for name in test.by if (key := _entity(name, stack))]
-    paired = (_entity(test.paired.column, stack) or test.paired.column) if test.paired else None
-    if paired and paired not in stack.columns:
-        by = list(dict.fromkeys([*by, paired]))
-    elif paired and paired not in keys:  # such as the condition of layers: rows are averaged within each level
-        keys = [paired]
+    @property
+    def questions(self) -> Array:
+        """The same number for the keys that differ only in their settings."""
+        return _numbered(self.keys.drop(columns=self.settings))
 
-    rows = {name: wanted for name, wanted in test.where.items() if not _entity(name, stack)}
-    seen: dict[str, set[object]] = {name: set() for name in rows}
-
-    def keep(piece: pd.DataFrame) -> pd.DataFrame:
-        for name in rows:
-            seen[name].update(piece[name].dropna().unique())
+    def joint(self, values: Array, stats: Columns) -> Columns:
+        question, tested = self.questions, ~np.isnan(stats["p"])
+        found = {name: np.full(question.max() + 1, np.nan) for name in ("statistic", "p", "p_corrected")}
+        if tested.any():
+            asked, own = np.unique(question[tested], return_inverse=True)
+            for name, column in joint(self._shuffler(values[:, tested]), own).items():
+                found[name][asked] = column
+        agrees = tested & (np.sign(stats["statistic"]) == np.sign(found["statistic"])[question])
+        counts = {"n_settings": tested, "n_agreeing": agrees, "n_significant": agrees & (stats["p"] < self.test.alpha)}
+        middle = pd.Series(stats["effect_size"]).groupby(question).median().to_numpy()
         return (
-            piece[np.all([_matches(piece[name], wanted) for name, wanted in rows.items()], axis=0)] if rows else piece
+            {name: np.bincount(question, flags).astype(int) for name, flags in counts.items()}
+            | {"effect_size": middle}
+            | found
         )
 
-    found, values = stack.gather(keys, [test.column], keep, list(rows))
-    runs = stack.runs.assign(
-        **{key: stack.runs[key].map(lambda value: by_value("", value), na_action="ignore") for key in by}
-    )
-    for name, wanted in test.where.items():
-        entity = _entity(name, stack)
-        _check_levels(name, wanted, stack.runs[entity] if entity else pd.Series(sorted(seen[name], key=str)))
-        runs = runs[_matches(runs[entity], wanted)] if entity else runs
-    if not len(found) or runs.empty:
-        raise DataError(f"No row of {test.table} is left to test.", "Check `where`, and that the runs have such rows.")
-    panel = _once_per_pair(average_runs(runs, found, values[test.column], by), paired)
-    if test.paired and paired:
-        _check_levels(paired, test.paired.levels, panel.keys[paired])
-        panel = panel.difference(paired, *(_matches(panel.keys[paired], (level,)) for level in test.paired.levels))
-    return panel
+    def tables(self, values: Array) -> dict[str, Columns]:
+        found = {"stats": self.stats(values)}
+        if self.test.has_many_groups:
+            found["contrasts"] = self.contrasts(values, ~np.isnan(found["stats"]["p"]))
+        if self.test.is_multiverse:
+            found["joint"] = self.joint(values, found["stats"])
+        return found
+
+    def keys_of(self, table: str) -> pd.DataFrame:
+        if table == "joint":
+            return self.keys.drop(columns=self.settings).iloc[np.unique(self.questions, return_index=True)[1]]
+        if table == "contrasts" and self.test.compare:
+            pairs = pd.DataFrame(np.array(self.test.compare.levels)[self.pairs], columns=["level_a", "level_b"])
+            return self.keys.assign(key=np.arange(len(self.keys))).merge(pairs, how="cross")
+        return self.keys
 
 
-def _once_per_pair(panel: Panel, paired: str | None) -> Panel:
-    """Integration lists each pair of modules in both orders, and a correction must count it once."""
-    keys = panel.keys
-    if "module_a" not in keys or paired in ("module_a", "module_b"):
-        return panel
-    pairs = np.sort(keys[["module_a", "module_b"]].to_numpy(), axis=1)
-    return panel.with_keys(~keys.assign(module_a=pairs[:, 0], module_b=pairs[:, 1]).duplicated().to_numpy())
+def _numbered(keys: pd.DataFrame) -> Array:
+    if not keys.shape[1]:
+        return np.zeros(len(keys), int)
+    return keys.groupby(list(keys), sort=False, dropna=False).ngroup().to_numpy()
 
 
-def _check_levels(name: str, wanted: tuple[str, ...], column: pd.Series, source: object = None) -> None:
-    for level in wanted:
-        if not _matches(column, (level,)).any():
-            raise DataError(
-                f"The column '{name}' has no value '{level}'.", suggest(level, column.dropna().unique()), source
+def _ends(keys: pd.DataFrame) -> Array:
+    """Each link's two nodes. Links that differ in any other key, such as the condition, are in separate graphs."""
+    regions, ends = np.unique(keys[["node_a", "node_b"]].to_numpy(), return_inverse=True)
+    return ends.reshape(-1, 2) + len(regions) * _numbered(keys.drop(columns=["node_a", "node_b"]))[:, None]
+
+
+def run_test(
+    test: GroupTest, stacks: Mapping[str, Mapping[str, Stack]], cohort: Cohort, seed: Seed, threads: int
+) -> Outcome:
+    variables = Variables(cohort, per_visit=bool(test.repeated))
+    sample, layout = lay_out(test, gather_sample(test, stacks, variables), variables)
+    tester = Tester(layout, sample.keys, sample.settings, seed, threads)
+    values = sample.values - (test.against or 0)
+    found = tester.tables(values)
+    if sample.excess is not None:  # against a raw value, it is tested against 0
+        for name, columns in tester.tables(sample.excess).items():
+            kept = (key for key in columns if key in _OF_THE_EXCESS or name == "joint" or "component" in key)
+            found[name] |= {f"excess_{key}": columns[key] for key in kept}
+    tables = {name: tester.keys_of(name).reset_index(drop=True).assign(**columns) for name, columns in found.items()}
+    tables["values"] = _individuals(sample, layout, found["stats"]["p"])
+
+    results = [result for name in test.networks for result in stacks[name]["layers"].results]
+    confounds, motion = find_confounds(results, sample, layout, variables)
+    if motion is not None:
+        tables["motion"] = motion
+    warnings = [*_omissions(sample, layout, found["stats"]), *(confound.warning for confound in confounds)]
+    return Outcome(tables, sample.left_out, warnings, [confound.caveat for confound in confounds])
+
+
+def _omissions(sample: Sample, layout: Layout, stats: Columns) -> Iterator[str]:
+    if left_out := sample.left_out:
+        what = "people or visits" if any("_" in who for who in left_out) else "people"
+        yield f"{len(left_out)} {what} are left out: {listing((f'{who} {why}' for who, why in left_out.items()), 6)}."
+    untested = np.isnan(stats["p"])
+    yield from _untested(sample.values, untested, sample, layout, "are n/a")
+    people, has_value = sample.people, ~np.isnan(sample.values)
+    known = pd.DataFrame(has_value[:, ~untested]).groupby(people).any()
+    if len(partial := known.index[~known.all(axis=1)]):
+        yield f"Some keys lack {counted(len(partial), 'participant')}, for want of a value: {listing(partial, 6)}."
+    if sample.excess is not None:
+        has_excess = ~np.isnan(sample.excess)
+        if len(lacking := people[(has_value & ~has_excess)[:, has_excess.any(axis=0)].any(axis=1)].unique()):
+            yield (
+                f"The test on the excess lacks {counted(len(lacking), 'participant')}, whose runs have no value of "
+                f"their surrogates: {listing(lacking, 6)}."
             )
-
-
-def _groups(contrast: Contrast, cohort: Cohort) -> pd.Series:
-    table = cohort.participants(contrast.column)
-    levels = table.levels(contrast.column)
-    _check_levels(contrast.column, contrast.levels, levels, table.table.source)
-    return levels
-
-
-def _design(
-    test: GroupTest, cohort: Cohort, people: list[str], left_out: dict[str, str]
-) -> tuple[Design, Array | None, Array]:
-    """The design, each person's level or value of what is tested, and which people count."""
-    columns: dict[str, pd.Series] = {}
-    for name in test.covariates:
-        is_numeric = name not in test.categorical and (
-            name in RUN_MEASURES or cohort.participants(name).is_numeric(name)
+        yield from _untested(
+            sample.excess, np.isnan(stats["excess_p"]) & ~untested, sample, layout, "have no test on the excess"
         )
-        columns[name] = cohort.numbers(name) if is_numeric else cohort.participants(name).levels(name)
-    tested = None
-    if test.compare:
-        tested = _groups(test.compare, cohort)
-    elif test.associate:
-        tested = cohort.numbers(test.associate)
-    main = test.compare.column if test.compare else test.associate or ""
-    for name, column in ([] if tested is None else [(main, tested)]) + list(columns.items()):
-        if column.reindex(people).isna().all():
-            raise DataError(
-                f"Nobody with results has a value of '{name}'.", "Check the participants table and its ids."
-            )
-        for person in people:
-            if pd.isna(column.get(person)):
-                left_out.setdefault(
-                    person, f"has no {name}" if person in column else "is not in the participants table"
-                )
-    if test.compare and tested is not None:
-        for person, level in tested[~_matches(tested, test.compare.levels)].items():
-            if person in people:
-                left_out.setdefault(str(person), f"has {main} '{level}'")
-    counted = np.array([person not in left_out for person in people])
-    people = [person for person in people if person not in left_out]
-
-    kind: Kind = "compare" if test.compare else "associate" if test.associate else "one-sample"
-    labels = None if tested is None else tested[people].to_numpy()
-    if test.compare:
-        first, second = test.compare.levels
-        predictor = _matches(pd.Series(labels), (first,)).astype(float)
-        labels = np.where(predictor, first, second)
-    else:
-        predictor = np.ones(len(people)) if labels is None else labels
-    frame = pd.DataFrame({name: column[people] for name, column in columns.items()}, index=people)
-    design = Design(
-        kind, predictor, pd.get_dummies(frame, drop_first=True).to_numpy(float) if columns else frame.to_numpy(float)
-    )
-    problem = design.model(np.arange(len(people)))
-    if constant := [name for name in frame if frame[name].nunique() == 1]:
-        problem = f"the covariate {listing(constant)} is the same for everyone, and so collinear with the intercept"
-    if isinstance(problem, str):
-        sizes = f" ({int(predictor.sum())} {first}, {int((1 - predictor).sum())} {second})" if test.compare else ""
-        covariates = f" and covariates {listing(columns)}" if columns else ""
-        raise DataError(
-            f"With {len(people)} people{sizes}{covariates}, {problem}.", "Change the test, or who is included."
-        )
-    return design, labels, counted
 
 
-def _motion(cohort: Cohort, people: list[str], design: Design, test: GroupTest, warnings: list[str]) -> pd.DataFrame:
-    """Whether the two groups differ in head motion or in how much data they have."""
-    values = np.column_stack([cohort.numbers(name).reindex(people) for name in RUN_MEASURES])
-    table = pd.DataFrame(
-        {"variable": RUN_MEASURES, **fit(values, replace(design, covariates=design.covariates[:, :0]))}
-    )
-    for row in table[table["p"] < 0.05].itertuples():
-        advice = (
-            "It is a covariate, which removes only its linear part."
-            if row.variable in test.covariates
-            else "Consider it as a covariate."
-        )
-        warnings.append(
-            f"The groups differ in {row.variable} (p = {row.p:.2g}), which can confound the result. {advice}"
-        )
-    return table
+def _untested(values: Array, chosen: Array, sample: Sample, layout: Layout, what: str) -> Iterator[str]:
+    if not chosen.any():
+        return
+    reasons, keys = why_untested(values[:, chosen], layout.design()), sample.keys[chosen]
+    reasons[np.isnan(values[:, chosen]).all(axis=0)] = "nobody has a value"
+    for reason, count in Counter(reasons).most_common():
+        rows = keys[reasons == reason].head(4).to_dict("records")
+        names = "; ".join(", ".join(f"{name} {value}" for name, value in row.items()) for row in rows)
+        names = (names or layout.test.measure) + "; …" * (count > 4)
+        yield f"{count} of {len(sample.keys)} keys {what} ({names}): {reason}."
+
+
+def _individuals(sample: Sample, layout: Layout, p: Array) -> pd.DataFrame:
+    """What each row contributes to the keys with the smallest p."""
+    test, shown = layout.test, np.argsort(p, kind="stable")[:_KEYS_WITH_VALUES]
+    rows = pd.DataFrame({"participant_id": sample.people})
+    if test.repeated:
+        rows["visit"] = [row.label for row in sample.rows]
+    if layout.labels is not None:
+        rows["group"] = layout.labels
+    if test.paired and layout.is_first is not None:
+        rows["level"] = np.where(layout.is_first, *test.paired.levels)
+    table = sample.keys.iloc[shown].assign(key=shown).merge(rows, how="cross")
+    table["value"] = sample.values[:, shown].T.ravel()
+    if sample.excess is not None:
+        table["excess"] = sample.excess[:, shown].T.ravel()
+    return table.dropna(subset="value") if rows["participant_id"].duplicated().any() else table

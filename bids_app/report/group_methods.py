@@ -1,0 +1,102 @@
+"""The methods sentences of the group's tests."""
+
+from collections.abc import Iterator
+
+from bids_app.base.references import Reference
+from bids_app.spec.group import Group, GroupTest
+
+REFERENCES = {
+    "zalesky2010": Reference(
+        ("Zalesky, A.", "Fornito, A.", "Bullmore, E. T."),
+        2010,
+        "Network-based statistic: identifying differences in brain networks",
+        "NeuroImage 53, 1197-1207",
+        "10.1016/j.neuroimage.2010.06.041",
+    ),
+    "pustejovsky2018": Reference(
+        ("Pustejovsky, J. E.", "Tipton, E."),
+        2018,
+        "Small-sample methods for cluster-robust variance estimation and hypothesis testing in fixed effects models",
+        "Journal of Business & Economic Statistics 36, 672-683",
+        "10.1080/07350015.2016.1247004",
+    ),
+    "simonsohn2020": Reference(
+        ("Simonsohn, U.", "Simmons, J. P.", "Nelson, L. D."),
+        2020,
+        "Specification curve analysis",
+        "Nature Human Behaviour 4, 1208-1214",
+        "10.1038/s41562-020-0912-z",
+    ),
+}
+_CORRECTIONS = {
+    "holm": "Holm's correction",
+    "fdr": "Benjamini–Hochberg control of the false discovery rate",
+    "max-t": "max-t permutation",
+    "none": "no correction",
+}
+
+
+def in_words(items: tuple[str, ...]) -> str:
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else items[0]
+
+
+def describe_test(test: GroupTest, cite: bool = False) -> str:
+    """With `cite`, `[@key]` stands where a work is cited."""
+
+    def citing(key: str) -> str:
+        return f" [@{key}]" * cite
+
+    networks = "network" + "s" * (len(test.networks) > 1) + " " + in_words(tuple(f"“{own}”" for own in test.networks))
+    where = "".join(f", where {name} is {' or '.join(values)}" for name, values in test.where.items())
+    where += f", for each {in_words(test.by)}" if test.by else ""
+    covariates = f", adjusting for {', '.join(test.covariates)}" if test.covariates else ""
+    shuffles = f"{test.permutations:,} {'permutations' if test.compare or test.associate else 'sign flips'}"
+    shuffles = f"{test.permutations:,} sign flips of whole participants" if test.repeated else shuffles
+    if test.correction == "nbs":
+        correction = f"the network-based statistic{citing('zalesky2010')} on links with |t| > {test.threshold:g}"
+    else:
+        correction = f"{_CORRECTIONS[test.correction]} across keys"
+    correction += f" ({shuffles})" * (test.correction in ("max-t", "nbs"))
+    text = f"In {networks}, {test.measure}{where}{',' * bool(where)} {_question(test)}{covariates}, with {correction}."
+    if test.repeated:
+        text += (
+            f" Each {test.repeated} was a row of a linear mixed model with a random intercept for each participant, "
+            f"fitted by REML, with CR2 cluster-robust errors and small-sample degrees of freedom"
+            f"{citing('pustejovsky2018')}."
+        )
+    if test.has_many_groups:
+        method = _CORRECTIONS["holm" if test.correction == "max-t" else test.correction]
+        text += f" Each pair of groups was contrasted, with {method} across pairs and keys."
+    if test.is_multiverse:
+        text += (
+            f" The test was repeated at every setting, and its mean statistic was tested jointly with {shuffles}"
+            f"{citing('simonsohn2020')}."
+        )
+    return text
+
+
+def _question(test: GroupTest) -> str:
+    within = f"between {in_words(test.paired.levels)} ({test.paired.column})" if test.paired else ""
+    if not test.compare:
+        if test.paired:
+            return f"was compared within people {within}"
+        return f"was regressed on {test.associate}" if test.associate else f"was tested against {test.against:g}"
+    if test.repeated:
+        model = "an F test" if test.has_many_groups else "a t test"
+    elif test.has_many_groups:
+        model = "a Wald F test with HC3 errors" if test.covariates else "Welch's ANOVA"
+    else:
+        model = "least squares with HC3 errors" if test.covariates else "Welch's t test"
+    between = f"was compared between {in_words(test.compare.levels)} ({test.compare.column}) by {model}"
+    return f"was tested for an interaction: its difference {within} {between}" if within else between
+
+
+def describe_tests(group: Group) -> Iterator[str]:
+    if not group.tests:
+        return
+    unless = ", except in mixed models" * any(test.repeated for test in group.tests.values())
+    yield f"Runs were averaged within participants before testing{unless}."
+    yield from (describe_test(test, cite=True) for test in group.tests.values())
+    yield "Where a measure had surrogates, the same test was made on its excess over their mean."
+    if group.correction != "none":
+        yield f"All keys of all tests were also corrected together, with {_CORRECTIONS[group.correction]}."

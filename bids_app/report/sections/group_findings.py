@@ -1,0 +1,181 @@
+"""A test's finding in plain words: whether, how much, whether beyond noise, and the main caveat."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bids_app.base.errors import counted
+from bids_app.catalog.measures import HEADLINES, MEASURES
+from bids_app.report.group_methods import in_words
+from bids_app.report.page import number
+from bids_app.report.stored_group import StoredGroup
+from bids_app.report.stored_test import StoredTest
+from bids_app.spec.group import GroupTest
+
+_NOUNS = {"node": "region", "node_b": "link", "measure": "measure", "motif": "motif", "module_b": "module pair"}
+_NOUNS |= {name: name for name in ("module", "layer", "condition", "state", "task")} | {"ses": "session"}
+_ONLY_RAW = "may come from the runs' noise level, spectrum or censoring, and is no evidence about change over time"
+
+
+def finding(group: StoredGroup, name: str, test: GroupTest) -> str:
+    """A few sentences, with no column names."""
+    return " ".join(sentences(StoredTest(group, name, test)))
+
+
+def sentences(own: StoredTest) -> Iterator[str]:
+    table = own.read("joint")
+    table = (own.stats if table.empty else table).dropna(subset="p")
+    if table.empty:
+        yield f"Nothing could be tested of {own.measure_name}. The warnings say why."
+        return
+    passing = own.significant(table)
+    claim = f"{own.measure_name} {_claim(own.test)}"
+    if passing.any():
+        yield f"{claim[0].upper()}{claim[1:]}{_extent(own, table, passing)}."
+    else:
+        yield f"There is no evidence that {claim}{_extent(own, table, passing)}."
+    yield _size(own, table)
+    if "excess_p" in table:
+        yield _against_noise(own, table, passing)
+    if passing.any() or ("excess_p" in table and own.significant(table, "excess_").any()):
+        if caveat := next(_caveats(own, table), None):
+            yield f"Caution: {caveat}."
+    elif not own.test.has_many_groups and len(table) == 1 and "ci_low" in table:
+        yield "Effects inside that interval are not ruled out."
+
+
+def _claim(test: GroupTest) -> str:
+    within = in_words(tuple(f"{test.paired.column} {level}" for level in test.paired.levels)) if test.paired else ""
+    if test.compare:
+        groups = in_words(test.compare.levels)
+        return f"changes between {within} differently in {groups}" if within else f"differs between {groups}"
+    if test.associate:
+        return f"varies with {test.associate}"
+    return f"differs between {within}" if within else f"differs from {test.against:g}"
+
+
+def _noun(own: StoredTest, table: pd.DataFrame) -> str:
+    varying = [key for key in own.keys if key in table and key != "node_a" and table[key].nunique() > 1]
+    nouns = {_NOUNS.get(key) for key in varying if key != "module_a" and not ("motif" in varying and key != "motif")}
+    return (nouns.pop() if len(nouns) == 1 else None) or "comparison"
+
+
+def _extent(own: StoredTest, table: pd.DataFrame, passing: pd.Series) -> str:
+    across = f", taken over {counted(table['n_settings'].max(), 'setting')}" if "n_settings" in table else ""
+    if len(table) == 1:
+        return across
+    among = counted(len(table), _noun(own, table))
+    if "component" in table:
+        return (
+            f" in a connected set of {passing.sum():,} of {among}" if passing.any() else f" in any set of the {among}"
+        )
+    return (f" in {passing.sum():,} of {among}" if passing.any() else f" in any of {among}") + across
+
+
+def _best(own: StoredTest, table: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
+    return table.iloc[np.lexsort((table[f"{prefix}p"], own.corrected(table, prefix)))[:1]]
+
+
+def _p(own: StoredTest, best: pd.DataFrame, prefix: str = "") -> str:
+    is_corrected = (len(own.stats) > 1 and "n_settings" not in best and own.test.correction != "none") or (
+        own.corrected(best, prefix).item() > best[f"{prefix}p"].item()
+    )
+    whose = "its set's " if "component" in best else "corrected " * is_corrected
+    return f"{whose}p = {own.corrected(best, prefix).item():.2g}"
+
+
+def _interval(test: GroupTest, row: pd.Series, prefix: str = "") -> str:
+    low, high = (number(row[f"{prefix}ci_{end}"]) for end in ("low", "high"))
+    return f"{100 * (1 - test.alpha):.4g}% interval {low} to {high}"
+
+
+def _amount(own: StoredTest, best: pd.DataFrame, prefix: str = "") -> str:
+    """The size of the effect at one key, with its interval and p."""
+    test, row, p = own.test, best.iloc[0], _p(own, best, prefix)
+    size = row[f"{prefix}effect_size"]
+    if "n_settings" in best:
+        agree = "" if test.has_many_groups else f"{row[f'{prefix}n_agreeing']} settings agree in direction and "
+        return (
+            f"the median effect size is {size:.2g}; {agree}{row[f'{prefix}n_significant']} "
+            f"reach{'es' * (row[f'{prefix}n_significant'] == 1)} p < {test.alpha:g} alone (joint {p})"
+        ).replace(" -", " −")
+    if not test.has_many_groups:
+        contrast = test.compare or test.paired
+        what = f"the difference ({' − '.join(contrast.levels)})" if contrast else "the mean"
+        what = f"the slope per unit of {test.associate}" if test.associate else what
+        what += f" minus {test.against:g}" if test.against and not prefix else ""
+        return f"{what} is {number(row[f'{prefix}estimate'])} ({_interval(test, row, prefix)}; {p})"
+    pairs = own.read("contrasts")
+    pairs = pairs[pairs["key"] == best.index[0]].dropna(subset=f"{prefix}estimate")
+    text = f"the groups account for {size:.0%} of the variance ({p})"
+    if len(pairs):
+        pair = pairs.loc[pairs[f"{prefix}estimate"].abs().idxmax()]
+        text += (
+            f", and the widest gap ({pair['level_a']} − {pair['level_b']}) is {number(pair[f'{prefix}estimate'])} "
+            f"({_interval(test, pair, prefix)})"
+        )
+    return text
+
+
+def _size(own: StoredTest, table: pd.DataFrame) -> str:
+    best = _best(own, table)
+    text = _amount(own, best)
+    if len(table) == 1:
+        return f"{text[0].upper()}{text[1:]}."
+    return f"Where it is clearest ({own.labels(best).item()}), {text}; picking the clearest inflates its size."
+
+
+def _against_noise(own: StoredTest, table: pd.DataFrame, passing: pd.Series) -> str:
+    if table["excess_p"].isna().all():
+        return "Its excess over noise could not be tested."
+    beyond, noun = own.significant(table, "excess_"), _noun(own, table)
+    holding = passing & beyond & (np.sign(table["statistic"]) == np.sign(table["excess_statistic"]))
+    detail = f": {_amount(own, table, 'excess_')}" if len(table) == 1 else ""
+    if own.test.against is not None:  # the raw value and the excess are set against different numbers
+        among = f" in {beyond.sum():,} of {counted(len(table), noun)}" if len(table) > 1 else ""
+        return (
+            f"Its excess over noise {'differs' if beyond.any() else 'is not clearly different'} from 0{among}{detail}."
+        )
+    if not passing.any():
+        among = f", in {counted(beyond.sum(), noun)}" if len(table) > 1 else ""
+        return (
+            f"Its excess over noise does{among}{detail}."
+            if beyond.any()
+            else "The same goes for its excess over noise."
+        )
+    if holding.equals(passing):
+        return f"This holds for the excess over noise too{detail}."
+    if holding.any():
+        return (
+            f"In {holding.sum():,} of them this holds for the excess over noise too. In the rest it is in the raw "
+            f"value and not in the excess, so it {_ONLY_RAW}."
+        )
+    if (passing & beyond).any():
+        return f"The excess over noise goes the other way{detail}. The raw effect {_ONLY_RAW}."
+    detail = detail.replace(":", ", where", 1)
+    return f"The effect is in the raw value and not in the excess over noise{detail}. So it {_ONLY_RAW}."
+
+
+def _caveats(own: StoredTest, table: pd.DataFrame) -> Iterator[str]:
+    test = own.test
+    yield from own.record.get("Caveats", ())
+    if "Caveats" not in own.record and len(motion := own.read("motion")) and (motion["p"] < 0.05).any():
+        yield "the groups differ in head motion or in the number of usable volumes"
+    surrogates = [own.group.spec.networks[name].surrogates for name in test.networks]
+    uses_surrogates = "excess_p" in table or test.table == "nulls" or test.column.endswith("_excess")
+    if uses_surrogates and (old := {own.method for own in surrogates if own} & {"phase", "shuffle"}):
+        yield f"the {min(old)} surrogates do not allow for filtering or censoring, so the excess may be biased"
+    if not uses_surrogates and _reflects_noise(test):
+        yield "this was not compared with noise, and the raw value also reflects a run's noise level and spectrum"
+    if "component" in table:
+        yield "the test speaks for the connected set as a whole, and for none of its links alone"
+    if "n_settings" in table:
+        yield "the joint test shows an effect at some settings, and the curve shows at which"
+    if test.correction == "none" and len(table) > 1 and "p_family" not in table:
+        yield "nothing is corrected for the number of comparisons"
+
+
+def _reflects_noise(test: GroupTest) -> bool:
+    is_change = test.column in HEADLINES and HEADLINES[test.column].change is not None
+    return is_change or test.column == "sd" or any(test.table == measure.counted for measure in MEASURES.values())

@@ -1,0 +1,117 @@
+"""How well each measure repeats, for people who have several sessions or runs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bids_app.base.arrays import Array
+from bids_app.base.errors import counted, listing
+from bids_app.catalog import core
+from bids_app.catalog.schema import COLUMNS
+from bids_app.formats.names import by_value
+from bids_app.stats.design import SMALLEST_CELL
+from bids_app.stats.panel import average_runs
+from bids_app.stats.reliability import icc
+from bids_app.store.writer import Staging
+from bids_app.workflow.group.excess import summary_excesses
+from bids_app.workflow.group.stack import Stack
+
+_TABLES = ("summary", "regions", "statesummary")
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """The runs of one task that are compared, with the `occasion` of each. Different tasks are no repeats."""
+
+    task: str
+    runs: pd.DataFrame
+    left_out: dict[str, str]
+
+
+def write_reliability(
+    network: str, stacks: Mapping[str, Stack], over: str | None, stage: Staging, warnings: list[str]
+) -> dict[str, Any] | None:
+    """Returns what the repeats were and who is left out, or None if nothing is written."""
+    runs = stacks["layers"].runs
+    for kind in [over] if over else ["session", "run"]:
+        if repeats := list(_repeats(runs, kind)):
+            break
+    else:
+        if over:
+            warnings.append(f"Network {network} has no reliability: under {SMALLEST_CELL} people have several {over}s.")
+        return None
+    parts = [
+        pd.DataFrame({"task": own.task, "table": table, "measure": measure, "node": nodes, **_icc(own.runs, values)})
+        for table in _TABLES
+        if table in stacks
+        for measure, nodes, values in _measures(stacks[table], stacks)
+        for own in repeats
+    ]
+    if not parts:
+        return None
+    left_out = {
+        f"{person}_task-{own.task}" if len(repeats) > 1 else person: reason
+        for own in repeats
+        for person, reason in own.left_out.items()
+    }
+    if left_out:
+        warnings.append(f"Reliability leaves out {counted(len(left_out), 'participant')}: {listing(left_out, 6)}.")
+    occasions = {own.task: sorted(own.runs["occasion"].unique()) for own in repeats}
+    record = {"Over": kind, "Occasions": occasions, "LeftOut": left_out}
+    table = pd.concat(parts, ignore_index=True).drop(columns=["task"] * (len(repeats) == 1))
+    stage.table(f"seg-{network}_reliability", table, f"ICC(A,1) between {kind}s, with 95% intervals.", **record)
+    return record
+
+
+def _repeats(runs: pd.DataFrame, over: str) -> Iterator[Repeats]:
+    others = [key for key in runs.columns[1:] if key not in ("ses", "task") and runs[key].nunique(dropna=False) > 1]
+    if not (keys := others if over == "run" else ["ses"] * ("ses" in runs)):
+        return
+    labels = [
+        "_".join(f"{key}-{by_value(key, value)}" for key, value in row.items() if pd.notna(value))
+        for row in runs[keys].to_dict("records")
+    ]
+    runs = runs.assign(occasion=labels, task=runs["task"].fillna("n/a") if "task" in runs else "n/a")
+    for task, own in runs.groupby("task"):
+        several = own[own.groupby("participant_id")["occasion"].transform("nunique") > 1]
+        if several["participant_id"].nunique() < SMALLEST_CELL:
+            continue
+        shared = _shared(several)
+        if len(shared) < 2:  # labels such as dates, which each person has their own of
+            by_length = own["occasion"].str.pad(own["occasion"].str.len().max())
+            order = by_length.groupby(own["participant_id"]).rank("dense").astype(int)
+            own = own.assign(occasion=f"{over} " + order.astype(str))
+            shared = _shared(own.loc[several.index])
+        has = own.groupby("participant_id")["occasion"].agg(frozenset)
+        left_out = {person: f"has no {listing(sorted(shared - got))}" for person, got in has.items() if shared - got}
+        if len(has) - len(left_out) >= SMALLEST_CELL:
+            yield Repeats(task, own[own["occasion"].isin(shared) & ~own["participant_id"].isin(left_out)], left_out)
+
+
+def _shared(runs: pd.DataFrame) -> frozenset[str]:
+    """The occasions that more than half of these people have."""
+    counts = runs.groupby("occasion")["participant_id"].nunique()
+    return frozenset(counts.index[2 * counts > runs["participant_id"].nunique()])
+
+
+def _measures(stack: Stack, stacks: Mapping[str, Stack]) -> Iterator[tuple[str, Any, Array]]:
+    """Each measured column as runs × nodes, then its excess and its surrogates' mean."""
+    structural = core.TABLES["regions"].values if stack.name == "regions" else ()
+    columns = [name for name in stack.columns if name not in (*stack.keys, *structural) and not COLUMNS[name].is_label]
+    keys, values = stack.gather(stack.keys, columns)
+    if stack.name == "summary" and "nulls" in stacks:
+        values |= {f"{name}_excess": excess for name, excess in summary_excesses(stacks["nulls"]).items()}
+    nodes = keys["node"].to_numpy() if "node" in keys else np.full(len(keys), np.nan)
+    for name in (name for name in columns if name.removesuffix("_excess") not in {*columns} - {name}):
+        yield name, nodes, values[name]
+        if (excess := values.get(f"{name}_excess")) is not None:
+            yield f"{name}_excess", nodes, excess
+            yield f"{name}_null_mean", nodes, values[name] - excess
+
+
+def _icc(runs: pd.DataFrame, values: Array) -> dict[str, Array]:
+    panel = average_runs(runs, pd.DataFrame(index=range(values.shape[1])), values, ["occasion"])
+    return icc(panel.values.reshape(len(panel.people), -1, values.shape[1]))

@@ -1,0 +1,93 @@
+"""All tests of a spec: running them, the correction across them, and their files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bids_app.base.errors import DataError, RoifluxError, UsageError, listing
+from bids_app.base.seeds import Seed
+from bids_app.spec.group import Group, GroupTest
+from bids_app.stats.correction import across_tests
+from bids_app.store.writer import Staging
+from bids_app.workflow.group.cohort import Cohort
+from bids_app.workflow.group.stack import Stack, check_comparable
+from bids_app.workflow.group.tests import Outcome, run_test
+from bids_app.workflow.options import log
+
+_MOST_LISTED = 20
+_ABOUT = {
+    "values": "Each person's value for the keys with the smallest p.",
+    "motion": "The same test, without covariates, of head motion and retained volumes in the tested runs.",
+    "contrasts": "Each group minus each later one, corrected across all pairs and keys.",
+    "joint": "The test of the mean statistic over all settings, by shuffling people.",
+}
+
+
+def run_tests(
+    settings: Group,
+    cohort: Cohort,
+    stacks: Mapping[str, Mapping[str, Stack]],
+    stage: Staging,
+    seed: Seed,
+    threads: int,
+    failures: dict[str, RoifluxError],
+) -> dict[str, Any]:
+    """Write each test that can be made, and return their records."""
+    outcomes = {}
+    for name, test in settings.tests.items():
+        try:
+            _check_ready(settings, test, cohort, stacks)
+            outcomes[name] = run_test(test, stacks, cohort, seed / name, threads)
+        except RoifluxError as error:
+            failures[f"test {name}"] = error
+    if settings.correction != "none" and outcomes:
+        _correct_across(settings, outcomes)
+        if failed := [name for name in settings.tests if name not in outcomes]:
+            cohort.warnings.append(f"The correction across tests leaves out those that failed: {listing(failed)}.")
+    for name, outcome in outcomes.items():
+        cohort.warnings.extend(f"Test {name}: {warning}" for warning in outcome.warnings)
+    return {name: _write(name, settings.tests[name], outcome, stage) for name, outcome in outcomes.items()}
+
+
+def _check_ready(settings: Group, test: GroupTest, cohort: Cohort, stacks: Mapping[str, Mapping[str, Stack]]) -> None:
+    if cohort.unfinished and settings.include.unfinished == "refuse":
+        raise DataError(
+            f"{len(cohort.unfinished)} runs or people are unfinished: {listing(cohort.unfinished, _MOST_LISTED)}.",
+            "Finish them, or leave them out with --participant-label or group.include.",
+        )
+    for network in test.networks:
+        if network not in stacks:
+            raise UsageError(f"No run has the network '{network}'.", "Test another.")
+        check_comparable(stacks[network], test.table, network)
+
+
+def _correct_across(settings: Group, outcomes: Mapping[str, Outcome]) -> None:
+    """Raw values are one family, and excesses another."""
+    for prefix in ("", "excess_"):
+        members = [
+            (table, kind == "stats" and settings.tests[name].correction == "nbs")
+            for name, outcome in outcomes.items()
+            for kind, table in outcome.tables.items()
+            if kind in ("stats", "joint") and f"{prefix}p" in table
+        ]
+        if members:
+            p_values = [table[f"{prefix}p{'_corrected' * whole}"].to_numpy() for table, whole in members]
+            corrected = across_tests(p_values, [whole for _, whole in members], settings.correction)
+            for (table, _), column in zip(members, corrected, strict=True):
+                table.insert(table.columns.get_loc(f"{prefix}p_corrected") + 1, f"{prefix}p_family", column)
+
+
+def _write(name: str, test: GroupTest, outcome: Outcome, stage: Staging) -> dict[str, Any]:
+    record = {"LeftOut": outcome.left_out, "Warnings": outcome.warnings, "Caveats": outcome.caveats}
+    stats = outcome.tables["stats"]
+    about = f"The test of {test.measure} in network {listing(test.networks)}."
+    stage.table(f"test-{name}_stats", stats, about, Test=test.model_dump(mode="json"), **record)
+    for kind in _ABOUT.keys() & outcome.tables.keys():
+        stage.table(f"test-{name}_{kind}", outcome.tables[kind], _ABOUT[kind])
+    raw, excess = (
+        (stats[key] < test.alpha).sum() if key in stats else None for key in ("p_corrected", "excess_p_corrected")
+    )
+    log.info(
+        f"Test {name}: {raw} of {stats['p'].count()} keys are significant at {test.alpha:g} ({test.correction})"
+        + ("." if excess is None else f", and {excess} in the excess over noise.")
+    )
+    return record

@@ -1,0 +1,128 @@
+"""What is known of each run, from the study's tables, its own record and its name."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bids_app.base.arrays import Array
+from bids_app.base.errors import DataError, listing, suggest
+from bids_app.formats.names import by_value
+from bids_app.inputs.bids.selection import entity_keys
+from bids_app.inputs.participants import Participants, level_key
+from bids_app.inputs.tables import is_number
+from bids_app.inputs.visits import Visits
+from bids_app.workflow.group.cohort import RUN_MEASURES, Cohort
+
+_LIKE_A_CODE = re.compile(r"-?(99+[0-9]?|88+|77+|666+)(\.9+)?|-[19]")
+
+
+def matches(column: pd.Series, wanted: tuple[str, ...]) -> Array:
+    keys = {level_key(value) for value in wanted}
+    return column.isin([value for value in column.dropna().unique() if level_key(str(value)) in keys]).to_numpy()
+
+
+def check_levels(name: str, wanted: tuple[str, ...], column: pd.Series, source: object = None) -> None:
+    for level in wanted:
+        if not matches(column, (level,)).any():
+            raise DataError(
+                f"The column '{name}' has no value '{level}'.", suggest(level, column.dropna().unique()), source
+            )
+
+
+@dataclass(frozen=True)
+class Variables:
+    """Columns come as series indexed by the name of each included run.
+
+    Where several places have a column, the participants table's counts, or with `per_visit` the one nearest the run.
+    """
+
+    cohort: Cohort
+    per_visit: bool = False
+
+    def entity(self, name: str) -> str | None:
+        key = entity_keys().get(name, name)
+        return key if key in self.cohort.entities else None
+
+    def entity_levels(self, name: str) -> pd.Series:
+        return self.cohort.entities[self.entity(name)].map(lambda value: by_value("", value), na_action="ignore")
+
+    def origin(self, name: str) -> Participants | Visits | str | None:
+        """A table, `runs` or `entities`."""
+        cohort = self.cohort
+        of_people = cohort.table if cohort.table and cohort.table.has(name) else None
+        if of_people and not self.per_visit:
+            return of_people
+        if of_visits := next((visits for visits in cohort.visits if visits.has(name)), None):
+            return of_visits
+        if name in RUN_MEASURES and not (of_people and cohort.included[name].isna().all()):
+            return "runs"
+        return of_people or (self.entity(name) and "entities")
+
+    def _found(self, name: str) -> Participants | Visits | str:
+        if origin := self.origin(name):
+            return origin
+        others = [column for visits in self.cohort.visits for column in visits.names]
+        table = None if others and not self.cohort.table else self.cohort.participants(name).table
+        where = "The participants, sessions and scans tables have" if others else "The header has"
+        hint = suggest(name, [*(table.header if table else ()), *others])
+        raise DataError(f"{where} no column '{name}'.", hint, table.source if table and not others else None)
+
+    def _of_runs(self, column: pd.Series, origin: object) -> pd.Series:
+        return self.cohort.included["participant_id"].map(column) if origin is self.cohort.table else column
+
+    def is_numeric(self, name: str) -> bool:
+        origin = self._found(name)
+        return name in RUN_MEASURES or (not isinstance(origin, str) and origin.is_numeric(name))
+
+    def numbers(self, name: str) -> pd.Series:
+        origin = self._found(name)
+        if origin == "runs":
+            return self.cohort.included[name].astype(float)
+        if isinstance(origin, str):
+            labels = self.levels(name)
+            if texts := [label for label in labels.dropna().unique() if not is_number(label)]:
+                raise DataError(
+                    f"The labels of {name} are not numbers: {listing(texts, 4)}.",
+                    "Give a numeric column of the sessions or scans table.",
+                )
+            return labels.astype(float)
+        return self._of_runs(origin.numbers(name), origin)
+
+    def levels(self, name: str) -> pd.Series:
+        origin = self._found(name)
+        if origin == "runs":
+            return self.cohort.included[name].astype("str")
+        if isinstance(origin, str):
+            return self.entity_levels(name)
+        return self._of_runs(origin.levels(name), origin)
+
+    def check_levels(self, name: str, wanted: tuple[str, ...]) -> None:
+        """A level that only people without results have is no typo; it is an empty cell."""
+        origin = self._found(name)
+        if isinstance(origin, Participants):
+            check_levels(name, wanted, origin.levels(name), origin.table.source)
+        else:
+            check_levels(name, wanted, self.levels(name))
+
+    def why_missing(self, name: str, person: str) -> str:
+        origin = self.origin(name)
+        is_absent = isinstance(origin, Participants) and person not in origin.ids
+        return "is not in the participants table" if is_absent else f"has no {name}"
+
+
+def likely_codes(values: pd.Series) -> list[float]:
+    """Values such as -9999 or 999 that lie apart from the rest, or are the only negative ones."""
+    distinct = values.dropna().unique()
+    is_like = np.array([bool(_LIKE_A_CODE.fullmatch(f"{value:.12g}")) for value in distinct], bool)
+    if is_like.all():
+        return []
+    low, high = distinct[~is_like].min(), distinct[~is_like].max()
+    span = high - low or abs(high)
+    return [
+        float(value)
+        for value in np.sort(distinct[is_like])
+        if (value < low - span or value > high + span or (low > 0 and value < -high / 1000))
+        and not (value > -10 and abs(value - low) <= 2)
+    ]
