@@ -1,5 +1,6 @@
 """One acquisition comes in many forms: spaces, formats, strategies, atlases and concatenations. One is chosen."""
 
+import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -45,10 +46,13 @@ def choose_form(
     values = {key: list(dict.fromkeys(file.entities.get(key, "null") for file in left)) for key in keys}
     values["extension"] = list(dict.fromkeys(file.extension for file in left))
     choices = "; ".join(f"{key}: {listing(found)}" for key, found in values.items() if len(found) > 1)
+    example = next(({key: found[-1]} for key, found in values.items() if len(found) > 1), {})
     raise UsageError(
         f"The run {run_key(left[0].entities)} is there in {len(left)} forms "
         f"({choices or listing(file.path.name for file in left)}).",
-        "Choose one under inputs.entities in the spec, or with --bids-filter-file.",
+        "Choose one under inputs.entities in the spec, or with a --bids-filter-file such as "
+        + json.dumps({"bold": example}).replace('"null"', "null")
+        + ".",
         left[0].path.parent,
     )
 

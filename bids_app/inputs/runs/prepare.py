@@ -1,5 +1,6 @@
 """From a scan to denoised series in a space."""
 
+import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -119,4 +120,9 @@ def _region_quality(space: Space) -> dict[str, Any]:
     if regions is None:
         return {"Regions": None, "LostRegions": [], "Coverage": None}
     lost = [name for name, size in zip(regions.names, regions.sizes, strict=True) if not size]
-    return {"Regions": len(regions.ids), "LostRegions": lost, "Coverage": float(regions.coverage.mean())}
+    return {
+        "Regions": len(regions.ids),
+        "LostRegions": lost,
+        "Coverage": float(regions.coverage.mean()),
+        "RegionNames": f"{zlib.crc32(repr((regions.ids.tolist(), regions.names)).encode()):08x}",  # a checksum
+    }

@@ -16,6 +16,7 @@ from bids_app.inputs.visits import Visits, without_codes
 from bids_app.spec.group import Inclusion
 from bids_app.store.derivative import Derivative
 from bids_app.store.results import StoredResult
+from bids_app.workflow.group.forms import concatenations, form_warnings
 from bids_app.workflow.options import Options
 from bids_app.workflow.participant.plan import make_finder
 
@@ -75,7 +76,7 @@ def gather_cohort(spec: Spec, source: Source, output: Derivative, options: Optio
         raise NothingSelectedError(cause, "Run the participant level first.", output.root)
     _check_one_spec(spec, by_run)
 
-    warnings: list[str] = []
+    warnings = list(form_warnings(next(iter(results.values())) for results in by_run.values()))
     known = {*source.participants, *(stem_entities(stem)["sub"] for stem in (*by_run, *notes))}
     path = options.participants or source.participants_table()
     table = Participants(path, known, warnings) if path else None
@@ -90,7 +91,7 @@ def gather_cohort(spec: Spec, source: Source, output: Derivative, options: Optio
                 f"There is no participant '{label}'.", suggest(label, known)
             )
 
-    rows, unfinished = [], []
+    rows, unfinished, joined = [], [], concatenations(by_run)
     listed_fd = table.numbers("mean_fd") if table and rules.max_mean_fd and table.has("mean_fd") else pd.Series()
     for stem in sorted({*by_run, *notes}):
         label, results = stem_entities(stem)["sub"], by_run.get(stem, {})
@@ -99,6 +100,7 @@ def gather_cohort(spec: Spec, source: Source, output: Derivative, options: Optio
         reason = "named in group.include.exclude" if label in excluded else _why_unfinished(spec, stem, results, notes)
         if reason and label not in excluded:
             unfinished.append(stem)
+        reason = reason or ("is other runs joined, whose volumes would count twice" if stem in joined else None)
         rows.append(row | {"reason": reason or _broken_rule(rules, stem, quality, listed_fd.get(f"sub-{label}"))})
     # The participant level may have been limited to some tasks or sessions.
     analysed = {key: list({stem_entities(stem).get(key) for stem in (*by_run, *notes)}) for key in ("task", "ses")}

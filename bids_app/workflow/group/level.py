@@ -26,6 +26,7 @@ from bids_app.workflow.group.stack import Stack, check_comparable
 from bids_app.workflow.group.states import find_states
 from bids_app.workflow.group.testing import run_tests
 from bids_app.workflow.options import Options, SomeFailedError, log
+from bids_app.workflow.participant.preset import without_voxels
 from bids_app.workflow.participant.resume import differences
 
 _MOST_GROUPS = 8
@@ -69,6 +70,8 @@ def run_group(options: Options) -> None:
 def _reconcile(stored: Spec, options: Options) -> Spec:
     """The stored spec with the given one's `group`. --atlas and --random-seed need not be repeated."""
     given = options.load_spec(stored)
+    if options.spec == "default" and given.networks.keys() != stored.networks.keys():
+        given = without_voxels(given)  # as the participant level ran it on region series
     inherited = {
         "atlas": given.atlas or stored.atlas,
         "seed": stored.seed if options.seed is None and not given.seed else given.seed,

@@ -11,7 +11,7 @@ def fit_to_input(spec: Spec, source: Source, options: Options) -> Spec:
     """Any other spec is the user's own, and stays as it is."""
     if options.spec not in (None, "default"):
         return spec
-    lesser = _without_voxels(spec)
+    lesser = without_voxels(spec)
     finder = make_finder(lesser, source, options.narrowed(options.shared_selection(lesser)))
     has_series = False
     for label in options.participant_labels or source.participants:
@@ -25,7 +25,7 @@ def fit_to_input(spec: Spec, source: Source, options: Options) -> Spec:
     return lesser
 
 
-def _without_voxels(spec: Spec) -> Spec:
+def without_voxels(spec: Spec) -> Spec:
     content = spec.model_dump(mode="json", exclude_unset=True)
     for name, network in spec.networks.items():
         for key, measure, _ in measures_of(network):

@@ -1,0 +1,56 @@
+"""Results that are forms of one run, or of different kinds, and must not simply be averaged."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+from bids_app.base.errors import listing
+from bids_app.formats.names import BidsFile, is_part_of, join_entities, strategy
+from bids_app.store.results import StoredResult
+
+
+def concatenations(by_run: Mapping[str, Mapping[str, StoredResult]]) -> set[str]:
+    """The runs that are others end to end."""
+    people: dict[str, list[StoredResult]] = {}
+    for results in by_run.values():
+        result = next(iter(results.values()))
+        people.setdefault(result.participant, []).append(result)
+    return {whole.stem for runs in people.values() for whole in runs if _is_joined(whole, runs)}
+
+
+def _is_joined(whole: StoredResult, runs: list[StoredResult]) -> bool:
+    parts = [run for run in runs if is_part_of(run.entities, whole.entities)]
+    finest = [run.record["Quality"] for run in parts if not any(is_part_of(o.entities, run.entities) for o in parts)]
+    length = sum(quality["Volumes"] - quality["DummyScans"] for quality in finest)
+    return len(finest) > 1 and bool(whole.record["Quality"]["Volumes"] >= length)
+
+
+def form_warnings(results: Iterable[StoredResult]) -> Iterator[str]:
+    """`results` has one network of each run."""
+    forms: dict[str | None, dict[str, str]] = {}
+    namings: dict[str, StoredResult] = {}
+    for result in results:
+        entities, quality = BidsFile.parse(Path(result.record["Sources"][0])).entities, result.record["Quality"]
+        form = strategy(entities) | {key: entities[key] for key in ("desc",) if key in entities}
+        forms.setdefault(entities.get("task"), {}).setdefault(join_entities(form) or "plain", result.stem)
+        if quality["SeriesAre"] == "regions" and "RegionNames" in quality:
+            namings.setdefault(quality["RegionNames"], result)
+    for found in forms.values():
+        if len(found) > 1:
+            yield (
+                f"The runs were denoised in different ways: {listing(f'{a} ({b})' for a, b in found.items())}. "
+                "That can pass for a difference between people; choose one form under inputs.entities."
+            )
+    yield from _misnamed(list(namings.values()))
+
+
+def _misnamed(results: list[StoredResult]) -> Iterator[str]:
+    first: dict[int, tuple[str, str]] = {}
+    for result in results if len(results) > 1 else ():
+        for node, name in result.table("regions", ["node", "name"]).itertuples(index=False):
+            other, stem = first.setdefault(node, (name, result.stem))
+            if other != name:
+                yield (
+                    f"Region {node} is '{other}' in {stem} and '{name}' in {result.stem}, so regional results mix "
+                    "regions. Give the series' label table as the atlas, and columns are joined by name."
+                )
+                return
