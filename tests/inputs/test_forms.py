@@ -107,9 +107,9 @@ def test_xcp_ds_real_file_lists(study, version):
     files = [name.rpartition("/")[2] for name in listed if "/func/" in name]
     (run,) = found(study, *files, label="1648798153")  # the series are in several atlases
     assert run.source.path.name.endswith("desc-denoised_bold.dtseries.nii")
-    if version != "0.6.4":
-        (run,) = found(study, label="1648798153", **{"seg" if version == "0.14.1" else "atlas": "MyersLabonte"})
-        assert run.kind == "table"
+    selection = Selection().narrowed({"seg" if version == "0.14.1" else "atlas": "Tian"})
+    (run,) = Finder(open_source(study.root, None, True), selection, []).runs("1648798153")
+    assert run.kind == "table"
     assert (run.design.name[-11:], run.outliers.name[-13:]) == ("_design.tsv", "_outliers.tsv")
     assert (*run.sidecars, *run.bold_sidecars)[-1].name.endswith("den-91k_desc-denoised_bold.json")
 
