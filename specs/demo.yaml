@@ -10,7 +10,7 @@ networks:
     windows: {length: 40}
     nodes: {method: greedy}
     measures:
-      consistency: {}
+      consistency: {held_out: true}
       stability: {}
       motifs:
         identity: overlap
@@ -18,11 +18,17 @@ networks:
         null_model: {method: degree-preserving, n: 20}
     surrogates: {n: 19}
     sweep: {nodes.threshold: [0.1, 0.3, 1], nodes.regularization: [1, 100]}
+  tracked:
+    windows: {length: 40}
+    nodes: {method: tracked}
+    measures:
+      consistency: {held_out: true}
+      stability: {}
   static:
     windows: {length: 40}
     nodes: {method: atlas}
     measures:
-      consistency: {matrices: 1}
+      consistency: {matrices: 1, held_out: true}
       turnover: {}
       flexibility: {}
       communities: {omega: 0.5, repeats: 10}
@@ -37,6 +43,11 @@ group:
       network: grown
       measure: summary.stability
       compare: &groups {column: group, levels: [patient, control]}
+      covariates: [age]
+    tracked:
+      network: tracked
+      measure: summary.stability
+      compare: *groups
       covariates: [age]
     switching:
       network: static

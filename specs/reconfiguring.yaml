@@ -1,4 +1,4 @@
-# The six parcellations of Nurmi et al. (2024), side by side. The paper's atlas is Brainnetome.
+# The six parcellations of Nurmi et al. (2024) and tracked nodes, side by side. The paper's atlas is Brainnetome.
 # The paper sampled at 10 Hz and kept 0.08-4 Hz. At an ordinary TR that band would remove most of
 # the BOLD signal, so no band is set here. ncut is slow, so it has no surrogates.
 spec_version: 1
@@ -11,7 +11,7 @@ networks:
     windows: &windows {length: 80}
     nodes: {method: atlas}
     measures: &measures
-      consistency: {}
+      consistency: {held_out: true}
       stability: {}
   filtered:
     windows: *windows
@@ -33,5 +33,10 @@ networks:
   mincorrelation:
     windows: *windows
     nodes: {method: greedy, priority: min-correlation, threshold: 0.3}
+    measures: *measures
+    surrogates: {n: 19}
+  tracked:
+    windows: *windows
+    nodes: {method: tracked}
     measures: *measures
     surrogates: {n: 19}

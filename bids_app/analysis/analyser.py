@@ -95,7 +95,9 @@ class Analyser:
         series, results = self.surrogates.make(method, index), {}
         for name in (name for name, count in counts.items() if index < count):
             network, context = self._network(name, self.spec.networks[name], series, f"surrogate {index}")
-            results[name] = self._with_amplitude(run_measures(network, replace(context, brief=True)), series)
+            results[name] = self._with_amplitude(
+                run_measures(network, replace(context, brief=True, is_surrogate=True)), series
+            )
         return results
 
     def _with_amplitude(self, result: Result, series: Array) -> Result:

@@ -17,7 +17,7 @@ _IN_ORDER = ("layers", "nodes", "regions")
 
 
 def run_measures(network: Network, context: Context) -> Result:
-    combined = Result()
+    combined = Result(warnings=list(network.notes.warnings))
     for name, measure, settings in measures_of(network.settings):
         result = measure.compute(network, settings, replace(context, seed=context.seed / name))
         combined.summary |= {column: float(value) for column, value in result.summary.items()}
@@ -30,7 +30,7 @@ def run_measures(network: Network, context: Context) -> Result:
 
 
 def make_tables(network: Network, timeline: Timeline, result: Result) -> dict[str, pd.DataFrame]:
-    parts = {name: [columns] for name, columns in _structure(network, timeline).items()}
+    parts = {name: [columns] for name, columns in (_structure(network, timeline) | network.notes.tables).items()}
     for name, more in result.tables.items():
         parts.setdefault(name, []).extend(more)
     if result.summary:

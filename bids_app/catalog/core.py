@@ -32,6 +32,11 @@ TABLES = {
         "measure",
         "observed null_mean null_sd null_min null_max z p_lower p_upper n excess p_change p_corrected",
     ),
+    "switchcosts": table(
+        "For tracked nodes, each switch cost that was tried on held-out volumes, or the fixed one.",
+        "trial",
+        "switch_cost held_out_gain p_timing carried_over chosen",
+    ),
     "sweep": table("One row for each combination; the swept keys come first.", "", "size_term pareto"),
 }
 COLUMNS = {
@@ -85,6 +90,12 @@ COLUMNS = {
     "surrogate_z": Column("(count − surrogate_mean) / surrogate_sd."),
     "surrogate_p_lower": Column("(1 + surrogates at most as high) / (n + 1)."),
     "surrogate_p_upper": Column("(1 + surrogates at least as high) / (n + 1)."),
+    "trial": Column("The trial's number, from 0.", "id"),
+    "switch_cost": Column("The cost of a change of label; n/a where borders are held still."),
+    "held_out_gain": Column("Held-out log-likelihood per voxel and window, less that of borders held still."),
+    "p_timing": Column("Of a t test that labels suit their own window's held-out half better than other windows'."),
+    "carried_over": Column("That advantage on held-out volumes, as a share of the same on fitted volumes."),
+    "chosen": Column("Whether this is the one that was used."),
     "size_term": Column("Σ size² / (Σ size)², averaged over layers: low where sizes are even."),
     "pareto": Column("Whether no combination has both higher consistency and a lower size term."),
 }

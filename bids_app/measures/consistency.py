@@ -10,6 +10,7 @@ from bids_app.base.errors import DataError, UsageError
 from bids_app.base.schema import Column
 from bids_app.base.threads import thread_map
 from bids_app.measures.declaration import Headline, Measure
+from bids_app.measures.held_out import held_out_consistency
 from bids_app.measures.result import Context, Result, binned_moments, group_means, integer_bins
 from bids_app.measures.voxel_pairs import R_EDGES, pair_histograms
 from bids_app.network.model import Layer, Network
@@ -59,6 +60,10 @@ def measure(network: Network, settings: Consistency, context: Context) -> Result
         result.add("regions", mean_consistency=mean(network.by_region(own), 0))
     if network.settings.nodes.is_static:
         result.add("regions", **_steadiness(network.by_region(own)))
+    if settings.held_out:
+        # It compares node methods, which needs no surrogates, and it would make each of them twice as slow.
+        held_out = (np.nan, []) if context.is_surrogate else held_out_consistency(network, context)
+        result.summary["held_out_consistency"], result.warnings = held_out
     if context.brief:
         return result
     result.add("nodes", consistency=own, next_consistency=later)
@@ -202,12 +207,22 @@ def _voxel_matrices(network: Network, rows: Array, context: Context) -> dict[str
     return {"r": matrices, "positions": network.space.positions[rows]}
 
 
+def describe(settings: Consistency) -> str:
+    held_out = (
+        " For held-out consistency, nodes were fitted to one half of each window and scored on the other, with a gap "
+        "between the halves, in both directions."
+    )
+    text = "Spatial consistency was the mean correlation between a node's voxels [@ryyppo2017]."
+    return text + held_out * settings.held_out
+
+
 MEASURE = Measure(
     measure,
-    lambda _: "Spatial consistency was the mean correlation between a node's voxels [@ryyppo2017].",
+    describe,
     needs_voxels=True,
     fills={
-        "summary": "mean_consistency weighted_consistency within_r between_r excess_area next_consistency_change",
+        "summary": "mean_consistency weighted_consistency within_r between_r excess_area next_consistency_change "
+        "held_out_consistency",
         "layers": "mean_consistency weighted_consistency",
         "nodes": "consistency next_consistency",
         "regions": "mean_consistency static_consistency spatiotemporal_consistency inverse_sd_consistency",
@@ -217,6 +232,9 @@ MEASURE = Measure(
         "next_consistency": Column("The consistency of the same voxels in the next window."),
         "mean_consistency": Column("The mean consistency of nodes."),
         "weighted_consistency": Column("Consistency weighted by node size; of a run, its mean over layers."),
+        "held_out_consistency": Column(
+            "weighted_consistency on the half of each window that nodes were not fitted to."
+        ),
         "within_r": Column("The mean r of voxel pairs within a node."),
         "between_r": Column("The mean r of voxel pairs in different nodes."),
         "excess_area": Column("The area by which the density of within-node r exceeds that of between-node r."),
@@ -228,6 +246,9 @@ MEASURE = Measure(
     headlines={
         "mean_consistency": Headline(
             "Consistency", "How alike a node's voxels are: 0 is unrelated, 1 the same signal."
+        ),
+        "held_out_consistency": Headline(
+            "Held-out consistency", "Consistency on volumes that the nodes were not fitted to. Compare methods by this."
         ),
         "next_consistency_change": Headline(
             "Next-window change", "The share of consistency that nodes gain or lose one window later.", "lower"

@@ -22,6 +22,7 @@ class Context:
     # Surrogates and sweeps need only the summary, the `counted` table and the columns that have an excess.
     brief: bool = False
     threads: int = 1
+    is_surrogate: bool = False
 
 
 @dataclass

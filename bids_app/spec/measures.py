@@ -25,6 +25,9 @@ class Consistency(Model):
     chosen by its index, a range of indices, or a pattern on its name or network."""
     matrices: Texts = ()
     """Regions, chosen in the same way, whose voxel × voxel correlations are stored for each window."""
+    held_out: bool = False
+    """Also fit the nodes to half of each window and score them on the other half: the fair way to compare node
+    methods. It gives `held_out_consistency`, which has no surrogates."""
 
     @field_validator("subsets")
     @classmethod

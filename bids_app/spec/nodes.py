@@ -41,6 +41,17 @@ class GreedyNodes(NodeMethod):
         return self
 
 
+class TrackedNodes(NodeMethod):
+    """One node per region, found in all layers together. A border moves only where the data pay for it."""
+
+    tied_to_regions = True
+
+    method: Literal["tracked"]
+    switch_cost: Literal["auto"] | Annotated[Number, Field(ge=0, le=1e12)] = "auto"
+    """What a voxel pays, in log-likelihood, to change its node between two layers. `auto` chooses it for each run
+    on held-out volumes, and holds the borders still unless moving them predicts those volumes better."""
+
+
 class AtlasNodes(NodeMethod):
     """The atlas's regions, the same in every layer. The only method for region time series."""
 
@@ -101,7 +112,14 @@ def _with_method(value: Any) -> Any:
 
 
 Nodes = Annotated[
-    GreedyNodes | AtlasNodes | FilteredNodes | RandomNodes | NcutNodes | AgglomerativeNodes | PluginNodes,
+    GreedyNodes
+    | TrackedNodes
+    | AtlasNodes
+    | FilteredNodes
+    | RandomNodes
+    | NcutNodes
+    | AgglomerativeNodes
+    | PluginNodes,
     Field(discriminator="method"),
     BeforeValidator(_with_method),
 ]

@@ -21,6 +21,8 @@ def run_demo(output_dir: Path, **running: Any) -> str:
         run(study, output_dir, level, spec="demo", atlas=study / ATLAS, **running)
 
     borders = read_tsv(output_dir / "group" / "test-borders_stats.tsv").iloc[0]
+    tracked = output_dir / "group" / "test-tracked_stats.tsv"  # absent from a folder of the first release
+    beside = f" With tracked nodes it differs by {read_tsv(tracked)['estimate'][0]:.3f}." if tracked.exists() else ""
     regions = read_tsv(output_dir / "group" / "test-switching_stats.tsv").merge(read_tsv(study / TRUTH / "regions.tsv"))
     found, planted = (regions["p_corrected"] < 0.05) & (regions["estimate"] > 0), regions["flexible"]
 
@@ -29,7 +31,7 @@ def run_demo(output_dir: Path, **running: Any) -> str:
 
     return (
         f"Planted: borders move more often in patients. {verdict(borders['p'] < 0.05 and borders['estimate'] < 0)}: "
-        f"stability differs by {borders['estimate']:.3f} (p = {borders['p']:.2g}).\n"
+        f"stability differs by {borders['estimate']:.3f} (p = {borders['p']:.2g}).{beside}\n"
         f"Planted: {planted.sum()} regions switch module more often in patients. "
         f"{verdict(found[planted].mean() > 0.5)}: "
         f"{found[planted].sum()} of them are significant after correction, "

@@ -9,6 +9,7 @@ from bids_app.base.errors import RoifluxError, listing
 from bids_app.catalog.spec import Spec
 from bids_app.inputs.bids.selection import Selection, read_filter_file
 from bids_app.store.derivative import Derivative
+from bids_app.workflow.earlier_presets import earlier_preset
 
 log = logging.getLogger("roiflux")
 
@@ -41,6 +42,12 @@ class Options:
         spec = Spec.load(default if self.spec is None else self.spec)
         changes = {key: value for key, value in (("atlas", self.atlas), ("seed", self.seed)) if value is not None}
         replaces_results = self.force and not isinstance(default, Spec)  # the group level's default is the stored spec
+        if not replaces_results and (earlier := earlier_preset(self.spec, spec, Derivative(self.output_dir))):
+            log.warning(
+                f"This folder was made before the preset {self.spec} had tracked nodes and held-out consistency, so it "
+                "goes on without them. To get them, run the participant level into a new folder, or with --force."
+            )
+            spec = earlier
         inherited = [] if replaces_results else self._made_with_phase(spec)
         if not inherited and not changes:
             return spec

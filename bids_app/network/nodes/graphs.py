@@ -15,3 +15,12 @@ def symmetric(first: Array, second: Array, weights: Array, size: int) -> sparse.
 def pieces(first: Array, second: Array, size: int) -> Array:
     """For each vertex, the number of its connected component."""
     return connected_components(symmetric(first, second, np.ones(len(first)), size), directed=False)[1]
+
+
+def largest_pieces(labels: Array, first: Array, second: Array) -> Array:
+    """Keep the largest contiguous piece of each cluster."""
+    same = labels[first] == labels[second]
+    piece = pieces(first[same], second[same], len(labels))
+    order = np.lexsort((piece, -np.bincount(piece)[piece], labels))
+    largest = piece[order[np.unique(labels[order], return_index=True)[1]]]
+    return np.where(np.isin(piece, largest), labels, 0)

@@ -6,7 +6,7 @@ from scipy import linalg, sparse
 from bids_app.base.arrays import Array, join, row_blocks
 from bids_app.network.nodes.declaration import NodeFinder
 from bids_app.network.nodes.dilation import dilate
-from bids_app.network.nodes.graphs import pieces, symmetric
+from bids_app.network.nodes.graphs import largest_pieces, symmetric
 from bids_app.network.nodes.voxels import Voxels
 from bids_app.network.space import neighbor_pairs
 from bids_app.spec.nodes import NcutNodes
@@ -32,7 +32,7 @@ def ncut_nodes(voxels: Voxels, settings: NcutNodes) -> Array:
     affinity = (scale @ (graph + _OFFSET * sparse.eye_array(len(attached))) @ scale).tocsr()
     rng = voxels.seed.rng()
     labels[attached] = 1 + _discretize(leading_eigenvectors(affinity, min(voxels.n_rois, len(attached)), rng), rng)
-    return dilate(_largest_pieces(labels, first, second), voxels.neighbors)
+    return dilate(largest_pieces(labels, first, second), voxels.neighbors)
 
 
 def leading_eigenvectors(matrix: sparse.csr_array, count: int, rng: np.random.Generator) -> Array:
@@ -85,15 +85,6 @@ def _discretize(vectors: Array, rng: np.random.Generator) -> Array:
     result = np.full(len(vectors), -1)
     result[reached] = cluster
     return result
-
-
-def _largest_pieces(labels: Array, first: Array, second: Array) -> Array:
-    """Keep the largest contiguous piece of each cluster."""
-    same = labels[first] == labels[second]
-    piece = pieces(first[same], second[same], len(labels))
-    order = np.lexsort((piece, -np.bincount(piece)[piece], labels))
-    largest = piece[order[np.unique(labels[order], return_index=True)[1]]]
-    return np.where(np.isin(piece, largest), labels, 0)
 
 
 def describe(settings: NcutNodes, _: str) -> str:

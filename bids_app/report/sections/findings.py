@@ -11,6 +11,7 @@ from bids_app.analysis.surrogates import NOT_TESTED, TOO_LIBERAL
 from bids_app.catalog.core import AMPLITUDE
 from bids_app.catalog.measures import HEADLINES
 from bids_app.report.page import number
+from bids_app.report.sections.borders import STILL, border_finding
 from bids_app.store.results import StoredResult
 
 SMALL_P = 0.05 + 1e-9  # 1 / 20 counts, however it was rounded
@@ -23,6 +24,8 @@ UNEVEN_STRENGTH = (
     "The run's overall strength rises and falls more than in its surrogates. Motion and arousal do that, and it can "
     "pass for change on its own. Set surrogates.method to envelope to allow for it."
 )
+_NO_SURROGATES = "Not tested: the network has no surrogates."
+_NOTHING_VARIES = "Not tested: no measure of change varies in this network."
 _UNMATCHED = f"{TOO_LIBERAL}: its surrogates do not allow for denoising or censoring. Set surrogates.method to matched."
 
 
@@ -50,9 +53,18 @@ def completed(nulls: pd.DataFrame) -> pd.DataFrame:
 
 def verdict(result: StoredResult) -> Verdict:
     """Whether the network changes more than noise explains."""
+    found, borders = _against_surrogates(result), border_finding(result)
+    if not borders:
+        return found
+    if borders.startswith(STILL) and found.text in (_NO_SURROGATES, _NOTHING_VARIES):
+        return Verdict("noise", borders, found.caveats)
+    return found._replace(text=f"{found.text} {borders}" if found.kind == "change" else f"{borders} {found.text}")
+
+
+def _against_surrogates(result: StoredResult) -> Verdict:
     surrogates, warnings = result.settings.surrogates, result.record["Warnings"]
     if not surrogates or not result.has("nulls.tsv"):
-        return Verdict("untested", "Not tested: the network has no surrogates.", [])
+        return Verdict("untested", _NO_SURROGATES, [])
     if reason := next((text for text in warnings if text.startswith(NOT_TESTED)), None):
         return Verdict("untested", reason, [])
     stored = result.table("nulls")
@@ -64,7 +76,7 @@ def verdict(result: StoredResult) -> Verdict:
         caveats.append(UNEVEN_STRENGTH)
     tested = nulls[nulls["p_corrected"].notna() & ((nulls["p_lower"] < 1) | (nulls["p_upper"] < 1))]
     if tested.empty:
-        return Verdict("untested", "Not tested: no measure of change varies in this network.", caveats)
+        return Verdict("untested", _NOTHING_VARIES, caveats)
     best = tested.assign(size=-tested["z"].abs()).sort_values(["p_corrected", "p_change", "size"]).iloc[0]
     values = (
         f"{HEADLINES[str(best.name)].name.lower()} is {number(best['observed'])}, where noise gives "

@@ -5,7 +5,7 @@ from bids_app.report.figures.flow import flow_diagram
 from bids_app.report.figures.means import title_of
 from bids_app.report.figures.viewer import make_viewer, track_colours
 from bids_app.report.page import Blocks, Notes, Table
-from bids_app.report.sections import measures, reliability, sweep
+from bids_app.report.sections import borders, measures, reliability, sweep
 from bids_app.report.sections.findings import CAUTION, SMALL_P, completed
 from bids_app.report.sections.states import state_blocks
 from bids_app.report.stored_group import GroupNetwork
@@ -16,6 +16,7 @@ def run_blocks(run: StoredRun) -> Blocks:
     if run.nodes.empty:
         yield Notes("No nodes", ["No layer has a node, so there is nothing to draw."], "warning")
         return
+    yield from borders.run_blocks(run.result)
     yield from _shape(run)
     for name in run.result.settings.measures.chosen():
         yield from measures.blocks(name, "run_blocks", run)
@@ -41,6 +42,7 @@ def _shape(run: StoredRun) -> Blocks:
 def group_blocks(own: GroupNetwork) -> Blocks:
     yield from _noise(own)
     yield from reliability.group_blocks(own)
+    yield from borders.group_blocks(own)
     yield from _maps(own)
     for name in own.settings.measures.chosen():
         yield from measures.blocks(name, "group_blocks", own)

@@ -51,6 +51,11 @@ def parcellation_blocks(group: StoredGroup) -> Iterator[Block]:
     if len(table):
         sideways = table.set_index("network").T.rename_axis("quantity").reset_index()
         caption = "Pooled over runs, layers and nodes. Hover over a quantity for its meaning."
+        if "held_out_consistency" in table:
+            caption += (
+                " Compare methods by held_out_consistency: weighted_consistency, beside it, also rewards fitting noise."
+                " Both favour nodes that are small, or that leave voxels out."
+            )
         yield Table("Nodes of each network", sideways, group.path("parcellations"), caption)
     counts, relations = (_pooled(group, name) for name in ("pooledhistograms", "pooledrelations"))
     order = list(dict.fromkeys([*group.record["Networks"], *counts]))  # a network keeps its colour throughout

@@ -40,7 +40,7 @@ class Describer:
         for name, stack in self.stacks.items():
             if name in ("histograms", "relations"):
                 self._pool(stack)
-            elif name in TABLES and name != "nodes":
+            elif name in TABLES and name not in ("nodes", "switchcosts"):
                 self._average(stack)
         self._stability_map()
 
@@ -149,7 +149,8 @@ class Describer:
             name: np.sqrt(ratio(max(squares - ratio(total**2, n), 0), n - 1))
             for name, (n, total, squares) in moments.items()
         }
-        summary = self.stacks["summary"].panels(["within_r", "between_r", "excess_area"])
+        wanted = ("weighted_consistency", "held_out_consistency", "within_r", "between_r", "excess_area")
+        summary = self.stacks["summary"].panels([name for name in wanted if name in self.stacks["summary"].columns])
         middle = np.searchsorted(np.cumsum(counts), [counts.sum() / 2, counts.sum() // 2 + 1]).mean()
         row: dict[str, Any] = {"network": self.network}
         for name in ("n_nodes", "n_dropped", "size", "max_size", "consistency"):

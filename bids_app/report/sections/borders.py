@@ -1,0 +1,50 @@
+"""Whether the borders of tracked nodes move, by the volumes that chose their switch cost."""
+
+import numpy as np
+import pandas as pd
+
+from bids_app.report.page import Blocks, Notes, Table
+from bids_app.report.stored_group import GroupNetwork
+from bids_app.store.results import StoredResult
+
+STILL = "No border moves more than noise explains"
+_CAPTION = (
+    "Nodes were fitted to one half of each window and scored on the other. The first row holds the borders still. "
+    "A cost is chosen only if it gains on that, and if its moves suit their own window clearly better than others."
+)
+
+
+def _was_chosen(rows: pd.DataFrame) -> pd.DataFrame:
+    """The chosen rows of runs whose cost was not fixed."""
+    return rows[rows["chosen"] & rows["held_out_gain"].notna()]
+
+
+def border_finding(result: StoredResult) -> str | None:
+    """None unless held-out volumes chose the cost."""
+    if not result.has("switchcosts.tsv") or (chosen := _was_chosen(result.table("switchcosts"))).empty:
+        return None
+    if np.isnan(cost := chosen["switch_cost"].iloc[0]):
+        return f"{STILL}: moving borders did not carry over to held-out volumes, so they were held still."
+    share = chosen["carried_over"].iloc[0]
+    return f"Borders move, and {share:.0%} of what that gains holds on held-out volumes (switch cost {cost:g})."
+
+
+def run_blocks(result: StoredResult) -> Blocks:
+    if finding := border_finding(result):
+        yield Notes("Do borders move?", [finding])
+        yield Table("Switch costs", result.table("switchcosts"), result.path("switchcosts.tsv"), _CAPTION)
+
+
+def group_blocks(own: GroupNetwork) -> Blocks:
+    rows = own.files.read("switchcosts")
+    if rows.empty or (costs := _was_chosen(rows)["switch_cost"]).empty:
+        return
+    moving = costs.dropna()
+    lines = [f"{STILL}, in {len(costs) - len(moving)} of {len(costs)} runs."] * (len(moving) < len(costs))
+    if len(moving):
+        lines.append(
+            f"Borders move in {len(moving)} of {len(costs)} runs, at a median switch cost of {moving.median():g}."
+        )
+    if fixed := rows["chosen"].sum() - len(costs):
+        lines.append(f"{fixed} more runs were too short to tell, and got a fixed cost.")
+    yield Notes("Do borders move?", lines)
