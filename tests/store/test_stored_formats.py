@@ -15,7 +15,7 @@ def test_a_stored_output_loads_renders_and_takes_the_group_level(study, cli, ver
     with zipfile.ZipFile(ROOT / "tests" / "stored" / f"format-{version}.zip") as archive:
         archive.extractall(study.out)
     for name in ("grown", "static"):
-        network = load(next(study.out.glob(f"sub-01/func/*_seg-{name}_relmat.h5")))
+        network = load(next(study.out.glob(f"sub-01/func/*_seg-{name}_*relmat.h5")))
         means = [bold(1)[network.labels(2) == node][:, 40:].mean(axis=0) for node in network.weights(2).index]
         assert network.weights(2).to_numpy() == pytest.approx(np.corrcoef(means), abs=1e-6)
         assert len(network.tables) == len(list(study.out.glob(f"sub-01/func/*_seg-{name}_*.tsv")))
