@@ -25,7 +25,7 @@ class Inputs(Model):
     """Which files and voxels are analysed."""
 
     entities: dict[str, Texts | None] = {}
-    """BIDS entities that select runs, each with one value or a list; `null` means the entity is absent."""
+    """Entities that select runs and their form, each with one value or a list; `null` means the entity is absent."""
     mask: Annotated[str | Path, keyword_or_path("auto", "brain", "gray", "group")] = "auto"
     """`auto`, `brain`, `gray`, `group` (the intersection over all participants) or a path."""
     min_coverage: Number = Field(0, ge=0, le=1)
@@ -102,7 +102,7 @@ class Denoise(Model):
     censor: Censor | None = None
     """Volumes to leave out."""
     dummy_scans: int | Literal["auto"] = 0
-    """How many first volumes to drop; `auto` counts fMRIPrep's non-steady-state columns."""
+    """How many of the scanner's first volumes to drop; `auto` counts fMRIPrep's non-steady-state columns."""
     max_explained_variance: Share | None = None
     """Drop voxels in which the confounds explain more than this share of the variance."""
 
