@@ -17,7 +17,7 @@ from bids_app.spec.files import to_yaml
 from bids_app.store.results import PROVENANCE, StoredResult
 from bids_app.store.storage import check_format, to_json, write_text
 
-_OUR_SUFFIXES = (*TABLES, "relmat", "voxelmat", "qc", "boldmap", "provenance")
+_OUR_SUFFIXES = (*TABLES, "relmat", "voxelmat", "qc", "series", "boldmap", "provenance")
 _BIDSIGNORE: tuple[str, ...] = (
     "*.html",
     "/spec.yaml",

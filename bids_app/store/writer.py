@@ -17,6 +17,7 @@ from bids_app.geometry.base import BrainMap, Maps
 from bids_app.inputs.runs.prepare import Prepared
 from bids_app.network.model import Network
 from bids_app.network.series import unit_window
+from bids_app.store import whole_series
 from bids_app.store.results import PROVENANCE, StoredResult
 from bids_app.store.storage import durable, hdf5, sidecar, to_json, write_tsv
 
@@ -74,6 +75,9 @@ def write_result(
         for name, table in analysis.tables.items():
             stage.table(name, table, TABLES[name].description, **template)
         _write_layers(stage, network)
+        if network.settings.nodes.is_static:
+            with stage.file(whole_series.SERIES, sidecar(whole_series.ABOUT)) as stream:
+                whole_series.write_series(stream, network, run.series, run.timeline, run.confounds)
         _write_quality(stage, run, network)
         _write_images(stage, analysis, run.mask, spatial)
         if analysis.result.matrices:
