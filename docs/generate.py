@@ -44,7 +44,7 @@ def model_sections(model, path, seen):
             text += "".join(f" It has the keys of `{seen[own]}`." for own in models if own in seen)
             inner += [(own, key, len(models) > 1) for own in models if own not in seen]
             seen |= {own: key for own in models if own not in seen}
-            rows.append((f"`{name}`", default_of(field), text))
+            rows.append((f"`{field.alias or name}`", default_of(field), text))
     yield table(("Key", "Default", "Meaning"), rows)
     for own, key, is_variant in inner:
         method = f" with `method: {get_args(own.model_fields['method'].annotation)[0]}`" if is_variant else ""

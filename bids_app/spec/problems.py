@@ -22,7 +22,8 @@ def describe(error: ValidationError, root: type[BaseModel]) -> list[str]:
         value, context = found["input"], found.get("ctx", {})
         match found["type"]:
             case "extra_forbidden":
-                text = f"Unknown key. {suggest(keys[-1], holder.model_fields)}"
+                known = [field.alias or name for name, field in holder.model_fields.items()]
+                text = f"Unknown key. {suggest(keys[-1], known)}"
             case "missing":
                 text = "This is required."
             case "literal_error" if "'" in context["expected"]:
