@@ -13,6 +13,7 @@ from bids_app.network.edges.intralayer import EDGE_METHODS
 from bids_app.network.nodes.declaration import node_finder
 from bids_app.report import group_methods
 from bids_app.report.group_methods import describe_test as describe_test
+from bids_app.report.state_methods import describe_states
 from bids_app.spec.inputs import Atlas
 from bids_app.spec.network import Edges, NetworkSpec, Windows
 from bids_app.store.derivative import Derivative
@@ -143,5 +144,5 @@ def _group(spec: Spec) -> Iterator[str]:
         if limit:
             yield f"Runs with {text.format(limit)} were left out."
     if states := spec.group.states:
-        yield f"The layers of network “{states.network}” were divided into {states.k} states by k-means."
+        yield from describe_states(states)
     yield from group_methods.describe_tests(spec.group)

@@ -9,6 +9,7 @@ import pytest
 from scipy.signal import hilbert
 
 from bids_app import build_network, load
+from tests.planted_states import run_in_process
 from tests.support import bold, confounds, cubes, regional
 
 METHODS = ["phase", "cofluctuation", "derivative", "jackknife"]
@@ -63,11 +64,11 @@ def test_no_measure_crosses_a_volume_without_a_difference():
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("nodes", "length"), [("atlas", 1), ("greedy", 20)])
-def test_stored_networks_hold_no_matrix_and_give_the_weights_back(study, cli, method, nodes, length):
+def test_stored_networks_hold_no_matrix_and_give_the_weights_back(study, method, nodes, length):
     study.image(values=(data := bold(volumes=40)))
     settings = {"windows": {"length": length}, "nodes": nodes, "edges": {"intralayer": method}}
     study.spec(net=settings | {"measures": {"stability": {}}})
-    cli(*study.words(), "--nprocs", 1)
+    run_in_process(*study.words())
     (path,) = study.out.rglob("*_relmat.h5")
     with h5py.File(path) as file:
         assert "weights" not in file["1"]

@@ -9,7 +9,6 @@ from bids_app.stats import descriptives
 from bids_app.stats.correction import adjust, max_t
 from bids_app.stats.model import Design, fit, one_sample
 from bids_app.stats.panel import Panel
-from bids_app.stats.states import describe_visits, find_centres, nearest_state
 
 RNG = np.random.default_rng(0)
 N = 23
@@ -128,18 +127,3 @@ def test_extreme_regions_lie_at_the_ends_of_the_first_component():
         .apply(list)
     )
     assert ends.to_dict() == {"steady": [19, 18, 17, 16, 15], "changing": [0, 1, 2, 3, 4]}
-
-
-def test_states_recover_planted_patterns_the_commonest_first():
-    rng, truth = np.random.default_rng(0), np.repeat([0, 1, 2], [30, 20, 10])
-    layers = rng.normal(size=(3, 100))[truth] + rng.normal(size=(60, 100))
-    centres = find_centres(layers, 3, Seed("test"))
-    assert [nearest_state(layer, centres) for layer in layers] == list(truth)
-    assert centres[1] == pytest.approx(layers[30:50].mean(axis=0))
-
-
-def test_visits_by_hand():
-    states, steps = describe_visits(np.array([0, 0, 1, -1, 1, 1, 0]), 3)
-    assert states["occupancy"].tolist() == [0.5, 0.5, 0]
-    assert states["dwell_time"] == pytest.approx([1.5, 1.5, np.nan], nan_ok=True)
-    assert steps["count"].tolist() == [1, 1, 0, 1, 1, 0, 0, 0, 0]

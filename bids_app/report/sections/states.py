@@ -1,32 +1,133 @@
-"""The figures of connectivity states."""
+"""Brain states: whether they are more than noise, what they look like, and how people move through them."""
 
 import numpy as np
+import pandas as pd
 
+from bids_app.base.text import read_json
 from bids_app.report.figures import plots
+from bids_app.report.figures import states as figures
 from bids_app.report.figures.means import mean_bars, title_of
-from bids_app.report.page import Blocks
-from bids_app.report.stored_group import GroupNetwork, everyone
+from bids_app.report.page import Blocks, Notes, Table, number
+from bids_app.report.stored_group import GroupNetwork, StoredGroup, everyone
+
+_SMALL_P = 0.05 + 1e-9
+_ENOUGH_COPIES = 19
+_MOST_STATES, _MOST_RUNS = 12, 120
+_MAPS = {
+    "leida": ("Eigenvector", "The mean leading eigenvector of each state. Red regions are out of phase with the rest."),
+    "cap": ("Mean z", "The mean of each state's z-scored volumes."),
+    "hmm": ("Mean z", "Each state's mean signal, as far as the leading components carry it."),
+}
+
+
+def state_finding(group: StoredGroup) -> str | None:
+    """What may be said of the states, in plain words. None if there are none."""
+    if not (settings := group.spec.group.states):
+        return None
+    files = group.of(settings.network)
+    if (means := everyone(files.read("statesmeans"))).empty:
+        return None
+    states, nulls = f"The {len(means)} states", files.read("statenulls")
+    if nulls.empty:
+        return f"{states} were not tested against noise, and stationary noise falls into states too."
+    nulls = nulls.set_index("measure")
+    dwell, rate, score = (nulls.loc[name] for name in ("dwell_time", "switching_rate", "score"))
+    pace = (
+        f"A visit lasts {number(dwell['observed'])} {_unit(files)}s ({number(dwell['null_mean'])} in stationary "
+        f"noise), and the switching rate is {number(rate['observed'])} ({number(rate['null_mean'])})."
+    )
+    if dwell["n"] < _ENOUGH_COPIES:
+        return f"{states} have {dwell['n']:.0f} surrogates, too few to reach p = 0.05. {pace}"
+    tested = {"last longer": min(dwell["p_corrected"], rate["p_corrected"]), "fit better": score["p_corrected"]}
+    if not (found := [f"{text} (p = {p:.2g})" for text, p in tested.items() if p <= _SMALL_P]):
+        least = min(tested.values())
+        return f"{states} show no evidence of more than noise (p = {least:.2g}). {pace}"
+    rest = "".join(f" There is no evidence that they {text}." for text, p in tested.items() if p > _SMALL_P)
+    caveats = " ".join(read_json(files.path("statenulls.json"))["Caveats"])
+    return (
+        f"{states} {' and '.join(found)} than those of stationary noise.{rest} {pace} Head motion, arousal and "
+        f"changes in overall strength can cause that too. {caveats}"
+    ).strip()
+
+
+def _unit(files: StoredGroup) -> str:
+    return "volume" if files.path("volumestates").exists() else "layer"
 
 
 def state_blocks(own: GroupNetwork) -> Blocks:
-    centres = own.files.read("statecentres")
-    if centres.empty:
+    files, settings = own.files, own.group.spec.group.states
+    if not settings or settings.network != own.network or not (finding := state_finding(own.group)):
         return
-    parts, most = list(centres.groupby("state"))[:8], centres["mean"].abs().max()
-    figure = plots.canvas((10, min(3.2, 0.8 + 9 / len(parts))), of_squares=True)
-    panels = figure.subplots(1, len(parts), sharey=True)
-    for panel, (state, rows) in zip(panels, parts, strict=True):
-        image = panel.imshow(plots.pair_matrix(rows, "mean", np.nan), "RdBu_r", vmin=-most, vmax=most)
-        panel.set(title=f"State {state}", xlabel="Region")
-    panels[0].set_ylabel("Region")
-    figure.colorbar(image, ax=panels, label="Mean weight", shrink=0.8)
-    caption = "The centres of k-means on all layers, the commonest first. k-means finds states in stationary noise too."
-    yield own.files.figure("States", caption, plots.svg(figure), "statecentres", wide=True)
-    for column, caption in (("occupancy", "The share of layers in each state"), ("dwell_time", "Layers per visit")):
-        svg = mean_bars(own.files.read("statesmeans"), "state", column)
-        yield own.files.figure(title_of(column), f"{caption}: mean ± SEM over people.", svg, "statesmeans")
-    steps = everyone(own.files.read("transitionsmeans")).pivot(
-        index="from_state", columns="to_state", values="probability"
-    )
+    yield Notes("States or noise?", [finding])
+    if len(nulls := files.read("statenulls")):
+        shown = nulls[["measure", "observed", "null_mean", "null_min", "null_max", "z", "p_corrected"]]
+        step = "applied" if settings.source else "fitted anew"
+        caption = (
+            f"Means over runs. The states were {step} to each of {nulls['n'].max()} stationary copies of the study."
+        )
+        yield Table("States beside their surrogates", shown, files.path("statenulls"), caption)
+    fit = files.read("statefit")
+    yield from _patterns(own, read_json(files.path("statefit.json"))["Method"] if len(fit) else "kmeans")
+    if len(fit) and fit["stability"].notna().any():
+        caption = (
+            "Each half of the people was scored under the other half's states. Stability is 1 where both halves give "
+            "the same states, and 0 by chance. Stationary noise can give stable states too."
+        )
+        yield Table("How many states, and how stable?", fit, files.path("statefit"), caption)
+    yield from _sequences(files)
+    yield from _visits(files)
+
+
+def _patterns(own: GroupNetwork, method: str) -> Blocks:
+    files = own.files
+    maps, centres = files.read("statemaps"), files.read("statecentres")
+    last = max(table["state"].max() for table in (maps, centres) if len(table))
+    cut = f" The {_MOST_STATES} commonest of {last} are shown." * bool(last > _MOST_STATES)
+    if len(maps):
+        table, (label, caption) = maps.pivot(index="state", columns="node", values="mean")[:_MOST_STATES], _MAPS[method]
+        if brain := own.group.brain(own.network):
+            svg = brain.panels({f"State {state}": row for state, row in table.iterrows()}, label, signed=True)
+        else:
+            svg = figures.profiles(table, label)
+        yield files.figure("States by region", caption + cut, svg, "statemaps", wide=True)
+    if len(centres):
+        matrices = np.array(
+            [plots.pair_matrix(rows, "mean", np.nan) for _, rows in list(centres.groupby("state"))[:_MOST_STATES]]
+        )
+        label, caption = "Mean weight", "The centres of k-means on all layers, the commonest first."
+        if method == "hmm":
+            matrices -= matrices.mean(axis=0)
+            label, caption = "Covariance − mean", "Each state's covariances, minus the mean of the states shown."
+        yield files.figure("States", caption + cut, figures.matrices(matrices, label), "statecentres", wide=True)
+
+
+def _sequences(files: StoredGroup) -> Blocks:
+    unit = _unit(files)
+    rows = files.read(f"{unit}states", [unit, "state"])
+    table = rows.assign(run=(rows[unit] == 0).cumsum()).pivot(index="run", columns=unit, values="state")
+    step = -(-len(table) // _MOST_RUNS)
+    caption = f"The state of each {unit} of each run; white is censored, or past the run's end."
+    caption += f" One run in {step} is shown." * (step > 1)
+    svg = figures.sequences(table.to_numpy(float)[::step], step, title_of(unit))
+    yield files.figure("Sequences of states", caption, svg, f"{unit}states", wide=True)
+
+
+def _visits(files: StoredGroup) -> Blocks:
+    unit, means = _unit(files), files.read("statesmeans")
+    for column, caption in (
+        ("occupancy", f"The share of {unit}s in each state"),
+        ("dwell_time", f"{title_of(unit)}s per visit"),
+    ):
+        svg = mean_bars(means, "state", column)
+        yield files.figure(title_of(column), f"{caption}: mean ± SEM over people.", svg, "statesmeans")
+    if "dwell_time_excess" in means:
+        rows = everyone(means).set_index("state")
+        both = pd.DataFrame({"runs": rows["dwell_time"], "surrogates": rows["dwell_time"] - rows["dwell_time_excess"]})
+        caption = (
+            f"{title_of(unit)}s per visit when the same states are applied to each run's surrogates. States favour "
+            "the runs that they were fitted to, so this is no test."
+        )
+        yield files.figure("Dwell time beside noise", caption, plots.bars(both, "Dwell time", "State"), "statesmeans")
+    steps = everyone(files.read("transitionsmeans")).pivot(index="from_state", columns="to_state", values="probability")
     svg = plots.heatmap(steps, "Probability", "To state", "From state")
-    yield own.files.figure("Transitions", "Where the next layer is; the diagonal is staying.", svg, "transitionsmeans")
+    yield files.figure("Transitions", f"Where the next {unit} is; the diagonal is staying.", svg, "transitionsmeans")

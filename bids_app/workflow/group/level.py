@@ -23,7 +23,7 @@ from bids_app.workflow.group.confounds import mixed_masks
 from bids_app.workflow.group.describe import Describer
 from bids_app.workflow.group.reliability import write_reliability
 from bids_app.workflow.group.stack import Stack, check_comparable
-from bids_app.workflow.group.states import find_states
+from bids_app.workflow.group.states.analysis import find_states
 from bids_app.workflow.group.testing import run_tests
 from bids_app.workflow.options import Options, SomeFailedError, log
 from bids_app.workflow.participant.preset import without_voxels
@@ -106,11 +106,11 @@ def _analyse(spec: Spec, cohort: Cohort, stage: Staging, threads: int) -> dict[s
         if spec.group.states and spec.group.states.network == name:
             try:
                 check_comparable(stacks[name], "regions", name)
-                stacks[name] |= find_states(results, spec.group.states.k, seed / "states", stage, cohort.warnings)
+                stacks[name] |= find_states(results, spec, seed / "states", stage, cohort.warnings, threads)
             except RoifluxError as error:
                 failures["states"] = error
         for table, stack in stacks[name].items():
-            about = TABLES[table].description if table in TABLES else "The state of each layer."
+            about = TABLES[table].description if table in TABLES else "The state of each layer or volume."
             with stage.file(f"seg-{name}_{table}.tsv", sidecar(about, [*stack.runs.columns, *stack.columns])) as stream:
                 stack.write(stream)
         describer = Describer(name, stacks[name], groups, motion, stage)

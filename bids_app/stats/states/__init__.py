@@ -1,0 +1,1 @@
+"""Brain states: recurring patterns, and each run's way through them."""

@@ -1,0 +1,67 @@
+"""States as the centres of k-means: of layers' edges, of leading eigenvectors, or of z-scored volumes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bids_app.base.arrays import Array
+from bids_app.base.errors import DataError
+from bids_app.base.seeds import Seed
+from bids_app.stats.states.model import Points
+
+_RESTARTED_VOLUMES = 3000
+
+
+@dataclass(frozen=True)
+class Centres:
+    centres: Array  # states × features
+    converged: bool = True
+
+    @property
+    def k(self) -> int:
+        return len(self.centres)
+
+    def assign(self, points: Points) -> tuple[Array, float]:
+        """The nearest centres. A point scores its silhouette: 1 − the distance to that centre over that to the next."""
+        values = np.asarray(points.values, float)
+        squares = (self.centres**2).sum(axis=1) - 2 * values @ self.centres.T
+        two = np.sort(squares, axis=1)[:, :2] + np.einsum("ij,ij->i", values, values)[:, None]
+        own, other = np.sqrt(np.maximum(two, np.finfo(float).tiny)).T
+        return squares.argmin(axis=1), float((1 - own / other).sum())
+
+
+def fit_layers(sample: Sequence[Points], k: int, seed: Seed) -> Centres:
+    return Centres(find_centres(np.concatenate([points.values for points in sample]), k, seed))
+
+
+def fit_volumes(sample: Sequence[Points], k: int, seed: Seed, iterations: int) -> Centres:
+    """Volumes are many, so the restarts see some of them, and only the best goes on with all."""
+    from sklearn.cluster import KMeans
+
+    values = np.concatenate([points.values for points in sample], dtype=np.float32)
+    some = (seed / "restarts").rng().permutation(len(values))[:_RESTARTED_VOLUMES]
+    start = find_centres(values[some], k, seed)
+    found = KMeans(k, init=start, n_init=1, max_iter=iterations + 1, copy_x=False).fit(values)
+    order = np.argsort(-np.bincount(found.labels_, minlength=k), kind="stable")
+    return Centres(found.cluster_centers_[order].astype(float), bool(found.n_iter_ <= iterations))
+
+
+def find_centres(layers: Array, k: int, seed: Seed) -> Array:
+    """The centres of k-means on points × features, the commonest state first."""
+    from sklearn.cluster import KMeans
+
+    if len(layers) < k:
+        raise DataError(f"{len(layers)} layers or volumes cannot be divided into {k} states.", "Lower group.states.k.")
+    layers = layers - (centre := layers.mean(axis=0))
+    points = layers
+    if len(layers) < layers.shape[1]:  # the same distances in far fewer dimensions
+        values, vectors = np.linalg.eigh((layers @ layers.T).astype(float))
+        points = vectors * np.sqrt(np.maximum(values, 0))
+    state = KMeans(k, n_init=10, random_state=seed.legacy()).fit_predict(points)
+    sizes = np.bincount(state, minlength=k)
+    if not sizes.all():
+        raise DataError(f"The data have fewer than {k} distinct patterns.", "Lower group.states.k.")
+    return np.array(
+        [centre + layers[state == index].mean(axis=0, dtype=float) for index in np.argsort(-sizes, kind="stable")]
+    )

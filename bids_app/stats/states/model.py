@@ -1,0 +1,44 @@
+"""What every kind of states is fitted to, and what it can do."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bids_app.base.arrays import Array
+from bids_app.base.seeds import Seed
+from bids_app.network.edges.windowless import WholeRun
+
+
+class Points(NamedTuple):
+    """Volumes or layers of one run, in order."""
+
+    values: Array  # points × features
+    places: Array  # their numbers; where one is skipped, a sequence ends
+
+
+class StateModel(Protocol):
+    @property
+    def k(self) -> int: ...
+
+    @property
+    def converged(self) -> bool: ...
+
+    def assign(self, points: Points) -> tuple[Array, float]:
+        """Each point's state, from 0, and the sum of the points' scores: how much of a gain the states are."""
+
+
+Fit = Callable[[Sequence[Points], int, Seed], StateModel]
+
+
+def leading_eigenvectors(run: WholeRun) -> Array:
+    """Of each volume's phase synchrony, with most elements negative (on a tie, their sum).
+
+    The matrix cos(a − b) has rank 2, and its leading eigenvector is cos(a − m), with 2m the mean direction of 2a.
+    """
+    phases = run.phases
+    axis = np.exp(-0.5j * np.angle(np.einsum("ij,ij->i", phases, phases)))
+    vectors = (phases * axis[:, None]).real
+    majority = np.sign(vectors).sum(axis=1)
+    signs = np.where(np.where(majority == 0, vectors.sum(axis=1), majority) > 0, -1, 1)
+    return vectors * (signs / np.maximum(np.linalg.norm(vectors, axis=1), np.finfo(float).tiny))[:, None]

@@ -1,0 +1,183 @@
+"""The points that states are made of, for stored runs and for their surrogates."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bids_app.analysis.surrogates import RunSurrogates
+from bids_app.base.arrays import Array, join
+from bids_app.base.errors import DataError
+from bids_app.base.seeds import Seed
+from bids_app.formats.names import run_key
+from bids_app.network.edges.intralayer import intralayer_weights
+from bids_app.network.edges.windowless import WholeRun
+from bids_app.network.model import Network
+from bids_app.signal.run import Timeline
+from bids_app.spec.inputs import Denoise
+from bids_app.stats.states.model import Points, StateModel, leading_eigenvectors
+from bids_app.store.results import StoredResult
+from bids_app.store.whole_series import SERIES, StoredSeries, read_series
+
+# States are fitted to a seeded sample within these bounds; then every layer or volume gets its state.
+_FITTED_LAYERS = 3000
+_FITTED_VALUES = 50_000_000
+_BLOCK_VALUES = 2**22
+
+
+@dataclass(frozen=True)
+class Study:
+    """The runs, and how they become points."""
+
+    results: list[StoredResult]
+    method: str
+    regions: Array
+    sizes: Array  # each run's number of points
+    denoise: Denoise
+    seed: Seed
+
+    @property
+    def by_layer(self) -> bool:
+        return self.method == "kmeans"
+
+    @property
+    def n_features(self) -> int:
+        return len(self.regions) * (len(self.regions) - 1) // 2 if self.by_layer else len(self.regions)
+
+    @cached_property
+    def pairs(self) -> tuple[Array, ...]:
+        return np.triu_indices(len(self.regions), 1)
+
+    @property
+    def surrogate_method(self) -> str:
+        own = self.results[0].settings.surrogates
+        return "envelope" if own and own.method == "envelope" else "matched"
+
+    def sampled(self, k: int) -> dict[int, Array]:
+        """For each run in the sample, a flag for each point: single layers, or all volumes of whole runs."""
+        rng, most = (self.seed / "sample").rng(), _FITTED_VALUES // self.n_features
+        if self.by_layer:
+            flags = rng.permutation(self.sizes.sum()) < max(k, min(_FITTED_LAYERS, most))
+        else:
+            order = rng.permutation(len(self.sizes))
+            taken = order[np.cumsum(self.sizes[order]) - self.sizes[order] < most]
+            flags = np.repeat(np.isin(np.arange(len(order)), taken), self.sizes)
+        return {run: own for run, own in enumerate(np.split(flags, np.cumsum(self.sizes)[:-1])) if own.any()}
+
+    def open(self, run: int) -> "Run":
+        return Run(self, self.results[run])
+
+
+def survey(results: list[StoredResult], method: str) -> tuple[Array, Array, Array]:
+    """The regions that every run always has, those that any has, and each run's number of points."""
+    always, ever, sizes = [], [], []
+    for result in results:
+        if method == "kmeans":
+            nodes = result.table("nodes", ["layer", "node"])
+            counts, size = nodes["node"].value_counts(), nodes["layer"].nunique()
+            always.append(set(counts.index[counts == size]))
+            ever.append(set(counts.index))
+        else:
+            stored = stored_series(result)
+            size = len(stored.series)
+            always.append(set(stored.nodes))
+            ever.append(always[-1])
+        sizes.append(size)
+    return np.array(sorted(set.intersection(*always))), np.array(sorted(set.union(*ever))), np.array(sizes)
+
+
+def stored_series(result: StoredResult) -> StoredSeries:
+    """For a result without `series.h5`, the volumes that its layers hold."""
+    if result.has(SERIES):
+        return read_series(result.path(SERIES))
+    layers = [layer for layer in result.read_network(with_voxels=False)[0].layers if len(layer.nodes)]
+    if not layers:
+        raise DataError("No layer has a node.", "Leave this run out.", result.path("relmat.h5"))
+    nodes = np.array(sorted(set.intersection(*(set(layer.nodes) for layer in layers))))
+    quality = result.record["Quality"]
+    series, kept = np.zeros((quality["Volumes"], len(nodes))), np.zeros(quality["Volumes"], bool)
+    for layer in layers:
+        series[layer.window.volumes] = layer.timeseries[:, np.searchsorted(layer.nodes, nodes)]
+        kept[layer.window.volumes] = True
+    return StoredSeries(nodes, series[kept], Timeline(quality["RepetitionTime"], kept))
+
+
+@dataclass(frozen=True)
+class Run:
+    """One open run. `copy` is the number of a surrogate, or None for the run itself."""
+
+    study: Study
+    result: StoredResult
+
+    @cached_property
+    def stored(self) -> StoredSeries:
+        return stored_series(self.result)
+
+    @cached_property
+    def _network(self) -> Network:
+        return self.result.read_network(with_voxels=False)[0]
+
+    @cached_property
+    def surrogates(self) -> RunSurrogates:
+        stored = self.stored
+        rows = np.zeros((len(stored.nodes), stored.timeline.n_volumes))
+        rows[:, stored.timeline.kept] = stored.series.T
+        seed = self.study.seed / "surrogate" / run_key(self.result.entities)
+        return RunSurrogates(rows, stored.timeline, stored.confounds, self.study.denoise, seed)
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Why the run has no surrogates, if it has none."""
+        if not self.result.has(SERIES):
+            return "It has no series.h5; run the participant level with --force."
+        return self.surrogates.obstacle(self.study.surrogate_method)
+
+    def _series(self, copy: int | None) -> Array:
+        if copy is None:
+            return self.stored.series
+        return self.surrogates.make(self.study.surrogate_method, copy).T[self.stored.timeline.kept]
+
+    def whole(self, copy: int | None = None) -> WholeRun:
+        """The study's regions over the whole run."""
+        place = np.searchsorted(self.stored.nodes, self.study.regions)
+        return WholeRun(self._series(copy)[:, place], self.stored.timeline.retained)
+
+    def sample(self, flags: Array, copy: int | None = None) -> Points:
+        values, places = zip(*((own.astype(np.float32), at) for own, at in self._blocks(copy, flags)), strict=True)
+        return Points(np.concatenate(values), join(places, int))
+
+    def paths(self, models: Sequence[StateModel], copy: int | None = None) -> tuple[Array, Array]:
+        """Under each model, the state of every layer or volume (-1 in a gap), and the mean score."""
+        length = len(self._network.layers) if self.study.by_layer else self.stored.timeline.n_volumes
+        states, scores = np.full((len(models), length), -1), np.zeros(len(models))
+        for points in self._blocks(copy):
+            for index, model in enumerate(models):
+                states[index, points.places], score = model.assign(points)
+                scores[index] += score
+        return states, scores / np.count_nonzero(states[0] >= 0)
+
+    def _blocks(self, copy: int | None, flags: Array | None = None) -> Iterator[Points]:
+        if not self.study.by_layer:
+            whole = self.whole(copy)
+            yield Points(leading_eigenvectors(whole) if self.study.method == "leida" else whole.scores, whole.volumes)
+            return
+        places = np.flatnonzero([len(layer.nodes) for layer in self._network.layers])
+        places = places if flags is None else places[flags]
+        whole_copy = None if copy is None else WholeRun(self._series(copy), self.stored.timeline.retained)
+        step = max(1, _BLOCK_VALUES // self.study.n_features)
+        for block in np.split(places, range(step, len(places), step)):
+            yield Points(np.array([self._edges(index, whole_copy) for index in block]), block)
+
+    def _edges(self, index: int, copy: WholeRun | None) -> Array:
+        layer = self._network.layers[index]
+        if copy is None:
+            nodes, weights = layer.nodes, self._network.weights(index)
+        else:
+            series = copy.series[copy.rows(layer.window.volumes)]
+            nodes = self.stored.nodes
+            weights = intralayer_weights(series, layer.window, self._network.settings.edges, copy)
+        if len(nodes) > len(self.study.regions):
+            place = np.searchsorted(nodes, self.study.regions)
+            weights = weights[place][:, place]
+        return weights[self.study.pairs]

@@ -1,0 +1,187 @@
+"""Brain states, through the command."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+from bids_app import Spec
+from bids_app.report.sections.states import state_finding
+from bids_app.report.stored_group import StoredGroup
+from bids_app.store.derivative import Derivative
+from bids_app.workflow.group.states import noise, runs
+from tests import planted_states as planted
+from tests.support import Study, confounds, save_table
+
+NETWORK = {"windows": {"length": 25}, "nodes": "atlas"}
+CENSORED = [40, 41, 90]
+
+
+class States(Study):
+    def __init__(self, folder, simulate, people=6, volumes=200, regions=12, seed=0, denoise=None):
+        super().__init__(folder)
+        self.top, self.truth = {"atlas": None, "denoise": {"censor": {"fd": 1}} | (denoise or {})}, []
+        for person in range(people):
+            series, truth = simulate(np.random.default_rng([seed, person]), volumes, regions)
+            table = confounds(person, volumes)
+            table.loc[CENSORED, "framewise_displacement"] = 2
+            self.series(f"sub-{person}_task-a", series)
+            save_table(self.path(f"sub-{person}_task-a_desc-confounds_timeseries.tsv"), table)
+            self.truth += list(truth)
+        groups = {
+            "participant_id": [f"sub-{person}" for person in range(people)],
+            "group": list("ab" * people)[:people],
+        }
+        save_table(self.root / "participants.tsv", groups)
+        self.spec(self.top, net=NETWORK)
+        planted.run_in_process(*self.words())
+
+    def group(self, tests=None, reports=False, **states):
+        self.spec(self.top | {"group": {"states": {"network": "net"} | states, "tests": tests or {}}}, net=NETWORK)
+        return [*self.words("group", reports=reports), "--nprocs", 1]
+
+    def recovery(self):
+        found = self.table("volumestates")["state"]
+        return adjusted_rand_score(np.array(self.truth)[found.notna()], found.dropna())
+
+    def finding(self):
+        return state_finding(StoredGroup(Derivative(self.out)))
+
+
+@pytest.fixture(scope="module")
+def covariances(tmp_path_factory):
+    return States(tmp_path_factory.mktemp("covariances"), planted.covariances, volumes=500, regions=15)
+
+
+@pytest.fixture(scope="module")
+def activations(tmp_path_factory):
+    return States(tmp_path_factory.mktemp("activations"), planted.activations, people=4, volumes=100)
+
+
+def test_hmm_chooses_and_recovers_planted_covariances(covariances, cli):
+    cli(*covariances.group(method="hmm", k=[2, 3, 4, 5], reports=True))
+    fit = covariances.table("statefit")
+    assert list(fit)[:4] == ["k", "score", "stability", "chosen"]
+    assert fit.loc[fit["chosen"], "k"].tolist() == [3]
+    assert min(covariances.recovery(), fit["stability"][1]) >= 0.9
+    # States that a hidden Markov model finds in white noise may last any time, so only the fit tells them apart.
+    assert "fit better (p = 0.05) than those of stationary noise" in (covariances.out / "group.html").read_text()
+    matrices = covariances.table("statecentres").query("mean > 0.4")
+    assert (matrices["node_a"] % 3 == matrices["node_b"] % 3).all()
+    assert matrices.groupby("state").size().tolist() == [10] * 3
+
+
+def test_cap_recovers_planted_activations(activations, cli):
+    cli(*activations.group(method="cap", k=[2, 3, 4], surrogates=0))
+    assert activations.recovery() >= 0.9
+    assert activations.table("seg-net_statesmeans").query("group == 'all'")["occupancy"].is_monotonic_decreasing
+    assert "were not tested against noise" in activations.finding()
+
+
+def test_leida_recovers_planted_antiphases(tmp_path, cli):
+    study = States(tmp_path, planted.antiphases, people=4)
+    cli(*study.group(method="leida", k=3, surrogates=1))
+    assert study.recovery() >= 0.9
+    assert (study.table("statemaps").groupby("state")["mean"].apply(lambda own: (own > 0).sum()) == 4).all()
+    assert "too few to reach" in study.finding()
+
+
+def test_stationary_data_give_no_claim_after_denoising(tmp_path, cli):
+    study = States(tmp_path, planted.stationary, people=4, denoise={"band": [0.01, 0.08], "confounds": ["trans_*"]})
+    cli(*study.group(method="hmm", k=3, components=4))
+    nulls = study.table("statenulls").set_index("measure")
+    assert nulls["observed"]["dwell_time"] > 3  # visits look long, and only the surrogates tell
+    assert nulls["z"].abs().max() < 2.5
+    assert "no evidence of more than noise" in study.finding()
+
+
+def test_tables_follow_the_sequences_and_are_testable(activations, cli):
+    compare = {"network": "net", "compare": {"column": "group", "levels": ["a", "b"]}}
+    measures = ["states.occupancy", "states.dwell_time", "transitions.probability", "statesummary.switching_rate"]
+    tests = {f"t{index}": compare | {"measure": measure} for index, measure in enumerate(measures)}
+    cli(*activations.group(tests, method="cap", k=3, surrogates=2))
+    paths = activations.table("volumestates").pivot(index="participant_id", columns="volume", values="state")
+    assert paths.columns[paths.isna().any()].tolist() == CENSORED
+    counts = activations.table("net_transitions").groupby("participant_id")["count"].sum()
+    assert counts.tolist() == [99 - 5] * 4  # three steps touch the first gap, and two the second
+    rates = (paths.diff(axis=1).abs() > 0).sum(axis=1) / counts
+    assert activations.table("t3_stats")["estimate"][0] == pytest.approx(rates[::2].mean() - rates[1::2].mean())
+    for name, keys in zip(tests, (3, 3, 9, 1), strict=True):
+        assert len(stats := activations.table(f"{name}_stats")) == keys
+        assert stats["excess_estimate"].notna().all()
+
+
+@pytest.mark.parametrize("method", ["kmeans", "cap"])
+def test_results_do_not_depend_on_threads_or_batches(activations, cli, monkeypatch, method):
+    monkeypatch.setattr(runs, "_FITTED_VALUES", 2000 if method == "cap" else 66 * 12)
+    cli(*activations.group(method=method, k=2, surrogates=3))
+    before = [activations.table(name) for name in ("statenulls", "net_states")]
+    monkeypatch.setattr(noise, "_HELD_VALUES", 1)
+    monkeypatch.setattr(runs, "_BLOCK_VALUES", 150)
+    cli(*activations.group(method=method, k=2, surrogates=3), "--nprocs", 2)
+    for table, name in zip(before, ("statenulls", "net_states"), strict=True):
+        pd.testing.assert_frame_equal(activations.table(name), table)
+
+
+def test_states_apply_to_another_study(covariances, activations, tmp_path, cli):
+    cli(*covariances.group(method="hmm", k=3, surrogates=0))
+    other, source = States(tmp_path, planted.covariances, people=2, regions=15, seed=1), {"from": str(covariances.out)}
+    assert "another atlas" not in cli(*other.group(**source, reports=True))
+    assert other.recovery() >= 0.85
+    assert "fit better" in other.finding()
+    pd.testing.assert_frame_equal(other.table("statecentres"), covariances.table("statecentres"))
+    assert Spec.load(other.out / "spec.yaml").group.states.source == covariances.out
+
+    before = covariances.table("volumestates")
+    assert "fitted to 6 runs of this study" in cli(*covariances.group(**source))
+    pd.testing.assert_frame_equal(covariances.table("volumestates"), before)
+    assert "were not tested" in covariances.finding()
+
+    assert "another atlas: it has 15 regions and this one 12" in cli(*activations.group(**source), code=65)
+    assert "holds 3 states of method hmm" in cli(*other.group(**source, method="cap"), code=64)
+    assert "no group results here" in cli(*other.group(**{"from": str(tmp_path)}), code=66)
+
+
+def test_applied_states_warn_of_regions_in_another_order(activations, tmp_path, cli):
+    def shuffled(*arguments):
+        series, truth = planted.activations(*arguments)
+        return series[:, np.argsort(np.arange(12) % 3, kind="stable")], truth
+
+    cli(*activations.group(method="cap", k=3, surrogates=0))
+    other = States(tmp_path, shuffled, people=1, volumes=100, seed=1)
+    assert "regions in another order" in cli(*other.group(**{"from": str(activations.out)}, surrogates=0))
+    assert "cannot choose k" in cli(*other.group(method="cap", k=[2, 3]), code=65)
+
+
+def test_results_without_whole_series_give_states_and_lend_their_centres(activations, tmp_path, cli):
+    study = States(tmp_path, planted.activations, people=2, volumes=110)
+    for path in study.out.rglob("sub-*_provenance.json"):
+        record = json.loads(path.read_text())
+        del record["Files"]["series.h5"]
+        path.write_text(json.dumps(record))
+    printed = cli(*study.group(method="cap", k=3))
+    assert "only the volumes inside windows" in printed and "States have no surrogates" in printed
+    assert study.table("volumestates").dropna()["volume"].max() == 99
+
+    cli(*activations.group(k=2, surrogates=0))
+    before = activations.table("layerstates")
+    shutil.copytree(activations.out / "group", tmp_path / "old/group", ignore=shutil.ignore_patterns("*.h5"))
+    cli(*activations.group(**{"from": str(tmp_path / "old")}, surrogates=0))
+    pd.testing.assert_frame_equal(activations.table("layerstates"), before)
+
+
+def test_fits_that_fail_say_so(activations, cli):
+    assert "did not converge in 2 iterations" in cli(*activations.group(method="hmm", k=2, iterations=2, surrogates=0))
+    assert "388 volumes cannot hold 9 states" in cli(*activations.group(method="hmm", k=9), code=65)
+    printed = cli(*activations.group(method="hmm", k=[2, 9], surrogates=0))
+    assert "k = 9 could not be tried" in printed
+    assert activations.table("statefit")["score"].isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize("k", [1, [], [2, True], "many", 2.5, [2, 101]])
+def test_k_is_checked(k):
+    with pytest.raises(ValueError, match=r"group\.states\.k: Expected a whole number"):
+        Spec.load({"spec_version": 1, "networks": {"net": NETWORK}, "group": {"states": {"network": "net", "k": k}}})
