@@ -79,7 +79,7 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:
