@@ -4,18 +4,17 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
-import numpy as np
 import pandas as pd
 
 from bids_app.analysis.nulls import Noise
 from bids_app.analysis.surrogates import RunSurrogates
+from bids_app.analysis.sweep import Sweep
 from bids_app.analysis.tables import make_tables, run_measures
-from bids_app.base.arrays import Array, join, mean, ratio
+from bids_app.base.arrays import Array
 from bids_app.base.seeds import Seed
 from bids_app.base.threads import thread_map
 from bids_app.catalog.core import AMPLITUDE
 from bids_app.catalog.spec import Spec
-from bids_app.measures.consistency import layer_consistency, weighted_by_layer
 from bids_app.measures.result import Context, Result
 from bids_app.network.build import build
 from bids_app.network.model import Network
@@ -137,24 +136,15 @@ class Analyser:
         return self._tiled[count]
 
     def _sweep(self, name: str) -> pd.DataFrame:
-        def row(item: tuple[dict[str, object], NetworkSpec]) -> dict[str, object]:
-            combination, settings = item
-            network, context = self._network(name, settings, self.series, "run")
-            summary = run_measures(network, replace(context, brief=True)).summary
-            weighted = size_term = np.nan
-            if self.space.has_voxels:
-                own = join(layer_consistency(layer, self.series) for layer in network.layers)
-                weighted = mean(weighted_by_layer(network, own))
-                size_term = mean([ratio((layer.sizes**2).sum(), layer.sizes.sum() ** 2) for layer in network.layers])
-            return {**combination, "weighted_consistency": weighted, "size_term": size_term, "pareto": False, **summary}
-
-        table = pd.DataFrame(thread_map(row, self.spec.networks[name].swept(), self.threads))
-        return table.assign(
-            pareto=pareto_front(table["weighted_consistency"].to_numpy(), table["size_term"].to_numpy())
+        settings = self.spec.networks[name]
+        sweep, run = Sweep(settings, self.threads), partial(self._network, name, series=self.series, copy="run")
+        if not (settings.surrogates and settings.surrogates.sweep):
+            return sweep.table(run)
+        method = settings.surrogates.method
+        if self.surrogates.obstacle(method):
+            return sweep.table(run, ())
+        copies = (
+            partial(self._network, name, series=self.surrogates.make(method, index), copy=f"surrogate {index}")
+            for index in range(settings.surrogates.n)
         )
-
-
-def pareto_front(gain: Array, cost: Array) -> Array:
-    """Whether no other point is at least as good in both and better in one."""
-    no_worse = (gain[:, None] <= gain) & (cost[:, None] >= cost)
-    return ~(no_worse & ~no_worse.T).any(axis=1) & ~np.isnan(gain + cost)
+        return sweep.table(run, copies, self.surrogates.maker(method).rounding)

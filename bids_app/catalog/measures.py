@@ -21,8 +21,9 @@ def measures_of(network: NetworkSpec) -> Iterator[tuple[str, Measure, Any]]:
 
 def why_images(network: NetworkSpec) -> str | None:
     """The setting that cannot work on region time series, if there is one."""
-    if not network.nodes.is_static:
-        return f"nodes.method: {network.nodes.method}"
+    for own in (network, *(variant for _, variant in network.swept())):
+        if not own.nodes.is_static:
+            return f"nodes.method: {own.nodes.method}"
     return next((f"measures.{name}" for name, measure, _ in measures_of(network) if measure.needs_voxels), None)
 
 

@@ -10,8 +10,9 @@ from bids_app.catalog.measures import MEASURES, excess_columns
 def _filled(name: str, table: Table) -> Table:
     """The table with the columns that measures add. A sweep repeats the summary."""
     source = "summary" if name == "sweep" else name
-    added = (column for measure in MEASURES.values() for column in measure.fills.get(source, "").split())
-    last = [core.AMPLITUDE] if name == "summary" else [f"{column}_excess" for column in excess_columns(name)]
+    added = [column for measure in MEASURES.values() for column in measure.fills.get(source, "").split()]
+    with_excess = added if name == "sweep" else excess_columns(name)
+    last = [core.AMPLITUDE] if name == "summary" else [f"{column}_excess" for column in with_excess]
     return replace(table, values=tuple(dict.fromkeys([*table.values, *added, *last])))
 
 
@@ -26,7 +27,8 @@ COLUMNS = {
     for name, column in part.items()
 }
 COLUMNS |= {
-    f"{column}_excess": Column(f"{column} minus its mean over the run's surrogates.")
-    for name in TABLES
-    for column in excess_columns(name)
+    column: Column(f"{column.removesuffix('_excess')} minus its mean over the run's surrogates.")
+    for table in TABLES.values()
+    for column in table.values
+    if column.endswith("_excess") and column not in COLUMNS
 }

@@ -9,11 +9,12 @@ from typing import Any, Self
 from pydantic import ValidationError, model_validator
 
 from bids_app.base.errors import UsageError, suggest
-from bids_app.catalog.measures import measures_of
+from bids_app.catalog.measures import measures_of, module_source
 from bids_app.catalog.schema import COLUMNS, TABLES
 from bids_app.spec.files import locate, read_content
 from bids_app.spec.group import GroupTest
 from bids_app.spec.inputs import Atlas
+from bids_app.spec.network import NetworkSpec
 from bids_app.spec.problems import describe
 from bids_app.spec.root import TopLevel
 
@@ -43,6 +44,7 @@ class Spec(TopLevel):
     def _coherent(self) -> Self:
         problems = [*_clashes("networks", self.networks), *_clashes("group.tests", self.group.tests)]
         problems += [f"networks.{name}.{text}" for name in self.networks for text in _network_problems(self, name)]
+        problems += [f"networks.{name}.sweep: {text}" for name in self.networks for text in _sweep_problems(self, name)]
         for name, test in self.group.tests.items():
             problems += [f"group.tests.{name}.{text}" for text in _test_problems(self, test)]
         if states := self.group.states:
@@ -64,8 +66,23 @@ def _clashes(key: str, names: Mapping[str, object]) -> Iterator[str]:
         yield f"{key}: Two names differ only in letter case, so their files would clash on some systems."
 
 
-def _network_problems(spec: Spec, name: str) -> Iterator[str]:
-    network, atlas = spec.networks[name], atlas_of(spec, name)
+def _sweep_problems(spec: Spec, name: str) -> Iterator[str]:
+    """The first combination that cannot run. Files are read, and checksummed, for the network's own settings only."""
+    network = spec.networks[name]
+    known = {*_network_problems(spec, name)}
+    for combination, own in network.swept():
+        problems = [text for text in _network_problems(spec, name, own) if text not in known]
+        if own.measures.chosen().keys() != network.measures.chosen().keys() or module_source(own) != module_source(
+            network
+        ):
+            problems.append("Every setting must have the same measures and modules. Make several networks of them.")
+        if problems:
+            yield f"The combination {combination} is not valid: {problems[0]}"
+            return
+
+
+def _network_problems(spec: Spec, name: str, variant: NetworkSpec | None = None) -> Iterator[str]:
+    network, atlas = variant or spec.networks[name], atlas_of(spec, name)
     nodes = network.nodes
     for key, measure, _ in measures_of(network):
         if measure.needs_static_nodes and not nodes.is_static:
@@ -77,7 +94,7 @@ def _network_problems(spec: Spec, name: str) -> Iterator[str]:
     others = [key for key, other in spec.networks.items() if other.nodes.method != "filtered"]
     if nodes.match not in others:
         yield f"nodes.match: Expected a network that is not itself filtered. {suggest(nodes.match, others)}"
-    elif (spec.networks[nodes.match].windows, atlas_of(spec, nodes.match)) != (network.windows, atlas):
+    elif (spec.networks[nodes.match].windows, atlas_of(spec, nodes.match)) != (spec.networks[name].windows, atlas):
         yield f"nodes.match: Network '{nodes.match}' must have the same windows and atlas as this one."
 
 

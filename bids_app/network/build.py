@@ -85,6 +85,15 @@ def build(
     return Network(layers, space, settings, match=match, notes=notes)
 
 
+def with_edges(network: Network, settings: NetworkSpec, series: Array, retained: Array) -> Network:
+    """The same nodes under settings with other edges."""
+    layers, first = network.layers, network.layers[0]
+    if settings.edges.is_windowless:
+        empty = _make_layer(series, replace(first.window, volumes=retained[:0]), np.zeros(len(series), np.int64), 1)
+        layers = _with_whole_runs(layers, empty, series, retained, settings.edges)
+    return replace(network, layers=layers, settings=settings)
+
+
 def _with_whole_runs(layers: list[Layer], empty: Layer, series: Array, retained: Array, edges: Edges) -> list[Layer]:
     """Give each layer its nodes' series over the whole run. A layer in which no volume has a value becomes a gap."""
     runs: dict[int, WholeRun] = {}

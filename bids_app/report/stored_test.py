@@ -28,8 +28,11 @@ class StoredTest:
     def read(self, kind: str) -> pd.DataFrame:
         """The table, or an empty one. Swept settings are text, in which a missing value is a setting too."""
         path = self.group.path(self.file(kind))
-        swept = [key for name in self.test.networks for key in self.group.spec.networks[name].sweep]
-        return read_tsv(path, ["task", *swept]) if path.exists() else pd.DataFrame()
+        return read_tsv(path, ["task", *self._swept]) if path.exists() else pd.DataFrame()
+
+    @property
+    def _swept(self) -> list[str]:
+        return [key for name in self.test.networks for key in self.group.spec.networks[name].sweep]
 
     @cached_property
     def stats(self) -> pd.DataFrame:
@@ -42,7 +45,7 @@ class StoredTest:
     @property
     def settings(self) -> list[str]:
         """The keys that make a multiverse."""
-        return [key for key in self.keys if key == "network" or "." in key]
+        return [key for key in self.keys if key in ("network", *self._swept)]
 
     @cached_property
     def region_names(self) -> pd.Series:
@@ -72,7 +75,7 @@ class StoredTest:
             elif key == "measure":
                 column = column.map(plain_name)
             short = key.rpartition(".")[2].replace("_", " ")
-            is_bare = "." in key or key in self.test.by or key == "network"
+            is_bare = key in (*self.settings, *self.test.by)
             parts.append(
                 [
                     f"{short} {value:g}" if not isinstance(value, str) else f"{short} {value}" if is_bare else value

@@ -1,8 +1,9 @@
 """One multilayer network: its windows, nodes, edges, measures and checks against noise."""
 
+import copy
 import itertools
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, JsonValue, ValidationError, model_validator
 
@@ -11,7 +12,7 @@ from bids_app.base.errors import suggest
 from bids_app.spec.base import Integer, MethodModel, Model, Number, Offset, Step, Texts
 from bids_app.spec.inputs import Atlas
 from bids_app.spec.measures import Measures
-from bids_app.spec.nodes import Nodes
+from bids_app.spec.nodes import NodeMethod, Nodes
 
 CORRELATED_VOLUMES = 3  # the fewest that a correlation is taken over
 Volume = Annotated[Integer, Field(ge=0, le=10**9)]
@@ -106,6 +107,8 @@ class Surrogates(MethodModel):
     strength. `phase` is true only without denoising or censoring, and `shuffle` only for white signals."""
     n: Integer = Field(19, ge=1, le=100_000)
     """The number of surrogates. The smallest p is 1 / (n + 1)."""
+    sweep: bool = False
+    """Whether every setting of the sweep is repeated on them too, which gives its columns an excess."""
 
 
 class NetworkSpec(Model):
@@ -124,7 +127,8 @@ class NetworkSpec(Model):
     surrogates: Surrogates | None = None
     """Tests every column of the summary against stationary noise."""
     sweep: dict[str, Annotated[tuple[JsonValue, ...], Field(min_length=1)]] = {}
-    """Values to try for numeric keys of this network, such as `nodes.threshold: [0.1, 0.3]`."""
+    """Values to try for keys of this network, such as `nodes.threshold: [0.1, 0.3]` or
+    `edges.intralayer: [pearson, phase]`. Every combination is a row of `sweep.tsv`."""
     optional: bool = False
     """Where a run is region time series and this network needs images, warn and skip it; do not refuse."""
 
@@ -132,6 +136,8 @@ class NetworkSpec(Model):
     def _coherent(self) -> Self:
         if self.surrogates and not self.measures.chosen():
             raise ValueError("surrogates test the measures, and none is named.")
+        if self.surrogates and self.surrogates.sweep and not self.sweep:
+            raise ValueError("surrogates.sweep is set, and the network has no sweep.")
         combinations = math.prod(len(values) for values in self.sweep.values())
         if combinations > limits.SWEEP_COMBINATIONS:
             raise ValueError(f"sweep has {combinations:,} combinations; the limit is {limits.SWEEP_COMBINATIONS:,}.")
@@ -159,7 +165,9 @@ class NetworkSpec(Model):
 
     def _with(self, combination: dict[str, Any]) -> "NetworkSpec":
         content = self.model_dump(mode="json", include={"windows", "nodes", "edges", "measures"})
-        for key, value in combination.items():
+        if "nodes.method" in combination:
+            content["nodes"] = _with_other_method(self.nodes, combination["nodes.method"])
+        for key, value in sorted(combination.items(), key=lambda item: item[0].count(".")):
             *parents, last = key.split(".")
             place: Any = content
             for part in [*parents, last]:
@@ -167,12 +175,21 @@ class NetworkSpec(Model):
                     hint = suggest(part, place) if isinstance(place, dict) else ""
                     raise ValueError(f"sweep key '{key}' is not a setting of this network. {hint}")
                 holder, place = place, place[part]
-            is_time = isinstance(value, str) and parents == ["windows"] and last != "events"
-            if not (value is None or is_time or type(value) in (int, float)):
-                raise ValueError(f"sweep takes numbers; '{key}' has {value!r:.60}.")
-            holder[last] = value
+            holder[last] = copy.deepcopy(value)
         try:
             return NetworkSpec.model_validate(content)
         except ValidationError as error:
             reason = error.errors()[0]["msg"].removeprefix("Value error, ")
             raise ValueError(f"sweep combination {combination} is not valid: {reason}") from None
+
+
+def _with_other_method(nodes: NodeMethod, method: Any) -> dict[str, Any]:
+    """Every key of the other method, at the value that `nodes` has where that is not its own default."""
+    changed = nodes.model_dump(mode="json", exclude_defaults=True) | {"method": method}
+    for model in NodeMethod.__subclasses__():
+        if get_args(model.model_fields["method"].annotation) == (method,):
+            fields = model.model_fields.items()
+            return {
+                key: changed.get(key, None if field.is_required() else field.get_default()) for key, field in fields
+            }
+    return changed

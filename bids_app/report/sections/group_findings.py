@@ -98,7 +98,7 @@ def _amount(own: StoredTest, best: pd.DataFrame, prefix: str = "") -> str:
         agree = "" if test.has_many_groups else f"{row[f'{prefix}n_agreeing']} settings agree in direction and "
         return (
             f"the median effect size is {size:.2g}; {agree}{row[f'{prefix}n_significant']} "
-            f"reach{'es' * (row[f'{prefix}n_significant'] == 1)} p < {test.alpha:g} alone (joint {p})"
+            f"reach{'es' * bool(row[f'{prefix}n_significant'] == 1)} p < {test.alpha:g} alone (joint {p})"
         ).replace(" -", " −")
     if not test.has_many_groups:
         contrast = test.compare or test.paired

@@ -25,4 +25,7 @@ def group_blocks(own: GroupNetwork) -> Blocks:
         yield own.files.figure(
             "Pareto front", caption, plots.pareto(means, keys, means["pareto"].to_numpy() >= 0.5), "sweepmeans"
         )
+    if len(means):
+        shown = means.filter(regex=r"^(?!group$|.*_sem$)").dropna(axis=1, how="all")
+        yield Table("Sweep", shown, own.files.path("sweepmeans"), "Means over people.")
     yield own.files.table("People with each setting on their front", "pareto")

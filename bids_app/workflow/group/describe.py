@@ -74,7 +74,7 @@ class Describer:
             labels = [name for name in ("name", "home_module") if name in stack.columns]
             table = table.merge(stack.results[0].table("regions", ["node", *labels]), how="left")
             self._regions(panels, table[table["group"] == "all"])
-        if stack.name == "sweep":
+        if stack.name == "sweep" and not np.isnan(panels["size_term"].values).all():
             front = panels["pareto"].keys.assign(n_people=(panels["pareto"].values >= 0.5).sum(axis=0))
             self.write(
                 "pareto", front, "How many people have each setting on the Pareto front in at least half of their runs."

@@ -179,7 +179,8 @@ def gather_sample(test: GroupTest, stacks: Mapping[str, Mapping[str, Stack]], va
         for array, panel in zip(arrays, panels, strict=False):
             array[[position[row] for row in own], end - len(panel.keys) : end] = panel.values
     keys = pd.concat([panels[0].keys.assign(network=name) for name, _, panels in blocks], ignore_index=True)
-    settings = ["network"] * (len(test.networks) > 1) + [name for name in keys if "." in name and test.table == "sweep"]
+    swept = {key for name in test.networks for key in stacks[name]["layers"].results[0].settings.sweep}
+    settings = ["network"] * (len(test.networks) > 1) + [name for name in keys if name in swept]
     keys = keys[[*settings[: len(test.networks) > 1], *(name for name in keys if name != "network")]]
     if not len(keys):
         raise DataError(f"No key of {test.table} has both levels of `paired`.", "Check `where` and `by`.")
