@@ -10,8 +10,8 @@ _QUIET = ["--disable-background-networking", "--disable-component-update", "--di
 
 
 @contextmanager
-def opened(path, width=1200):
-    """The page. On leaving, it must have logged nothing and fetched nothing."""
+def opened(path, width=1300, unfold=True):
+    """The page, unfolded unless told otherwise. On leaving, it must have logged nothing and fetched nothing."""
     program = shutil.which("chromium") or shutil.which("google-chrome")
     if not program:
         pytest.skip("Chromium is not installed")
@@ -24,6 +24,8 @@ def opened(path, width=1200):
         page.on("pageerror", lambda error: problems.append(error))
         page.on("request", lambda request: requests.append(request.url))
         page.goto(path.as_uri())
+        if unfold:
+            page.get_by_role("button", name="Unfold all").click()
         yield page
         assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
         assert page.evaluate("document.documentElement.scrollWidth") <= width

@@ -20,16 +20,15 @@ def write_group_report(root: Path) -> Path:
     group = StoredGroup(Derivative(root))
     tests = {name: test for name, test in group.spec.group.tests.items() if name in group.record["Tests"]}
     with plots.style():
-        sections = [section("Summary", _summary(group, tests))]
-        sections += [
-            section(f"Test {name}", blocks_of_test(group, name, test), describe_test(test))
+        sections = [
+            section(f"Test {name}", blocks_of_test(group, name, test), describe_test(test), is_open=True)
             for name, test in tests.items()
         ]
         sections.append(section("Nodes side by side", parcellation_blocks(group)))
         sections += [
             section(f"Network {name}", group_blocks(GroupNetwork(group, name))) for name in group.record["Networks"]
         ]
-    return write_page(root / "group.html", "Group", sections, group.spec, with_group=True)
+    return write_page(root / "group.html", "Group", _summary(group, tests), sections, group.spec, with_group=True)
 
 
 def _summary(group: StoredGroup, tests: dict[str, GroupTest]) -> Iterator[Block]:

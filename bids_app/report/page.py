@@ -2,12 +2,12 @@
 
 import math
 import platform
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
 from urllib.parse import quote
 
 import numpy as np
@@ -21,16 +21,45 @@ from bids_app.report.methods import describe_methods
 from bids_app.spec.files import to_yaml
 from bids_app.store.storage import write_text
 
-_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "scikit-learn", "statsmodels", "nibabel", "pybids", "matplotlib")
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "scikit-learn", "statsmodels", "nibabel", "matplotlib")
+
+Question = Literal["data", "change", "tests"]
+QUESTIONS: dict[Question, str] = {
+    "data": "Are the data fit to use?",
+    "change": "Is there change beyond noise?",
+    "tests": "What did each test find?",
+}
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A finding in plain words. That of a top-level section is also on the first screen, with a link to it."""
+
+    question: Question
+    subject: str  # a network or a test; may be empty
+    verdict: str  # a word or two, such as "Found"
+    tone: Literal["yes", "no", "doubt"]
+    text: str  # with the size and its interval, and with no column names
+    caveats: Sequence[str] = ()  # the gravest first
+    source: Path | None = None
+    columns: Sequence[str] = ()  # those of `source` that hold the numbers
 
 
 @dataclass(frozen=True)
 class Figure:
     title: str
-    caption: str
+    caption: str  # what to look for
     svg: str
     source: Path
     wide: bool = False
+
+
+class Cell(NamedTuple):
+    """A table's value that links to a file, or that stands out."""
+
+    value: Any
+    link: Path | None = None
+    is_marked: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,6 +69,8 @@ class Table:
     source: Path | None = None
     caption: str = ""
     most: int = 200
+    is_open: bool = False
+    wide: bool = True
 
 
 @dataclass(frozen=True)
@@ -62,16 +93,20 @@ class Section:
     title: str
     blocks: list["Block"] = field(default_factory=list)
     lead: str = ""
-    is_open: bool = True
+    is_open: bool = False
 
 
-Block = Figure | Table | Notes | Viewer | Section
+Block = Answer | Figure | Table | Notes | Viewer | Section
 Blocks = Iterator[Block | None]
 
 
-def section(title: str, blocks: Iterable[Block | None], lead: str = "", is_open: bool = True) -> Section | None:
+def _shown(blocks: Iterable[Block | None]) -> list[Block]:
+    return [block for block in blocks if block and not (isinstance(block, Notes) and not block.items)]
+
+
+def section(title: str, blocks: Iterable[Block | None], lead: str = "", is_open: bool = False) -> Section | None:
     """A section of the blocks that have something to show, or None if there is none."""
-    shown = [block for block in blocks if block and not (isinstance(block, Notes) and not block.items)]
+    shown = _shown(blocks)
     return Section(title, shown, lead, is_open) if shown else None
 
 
@@ -82,15 +117,17 @@ def number(value: float) -> str:
     return (f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0:.3g}").replace("-", "−")
 
 
-def _cell(value: Any) -> tuple[str, str | None]:
-    """A cell's text, and for a number what it is sorted by."""
+def _cell(content: Any) -> tuple[str, str | None, Cell]:
+    """A cell's text, for a number what it is sorted by, and its link and mark."""
+    cell = content if isinstance(content, Cell) else Cell(content)
+    value = cell.value
     if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no", None
+        return "yes" if value else "no", None, cell
     if isinstance(value, str):
-        return value, None
+        return value, None, cell
     if pd.isna(value):
-        return "n/a", ""
-    return str(value) if isinstance(value, int | np.integer) else number(value), f"{value:.10g}"
+        return "n/a", "", cell
+    return str(value) if isinstance(value, int | np.integer) else number(value), f"{value:.10g}", cell
 
 
 @cache
@@ -100,18 +137,44 @@ def _environment() -> Environment:
     environment.filters |= {
         "kind": lambda block: type(block).__name__,
         "cell": _cell,
+        "is_numeric": lambda column: all(_cell(value)[1] is not None for value in column.head(20)),
         "meaning": lambda name: COLUMNS[name].description if name in COLUMNS else "",
         "data_uri": lambda svg: "data:image/svg+xml;charset=utf-8," + quote(svg, safe=" /:;=,()+"),
     }
     return environment
 
 
-def write_page(path: Path, title: str, sections: Iterable[Section | None], spec: Spec, with_group: bool) -> Path:
+def write_page(
+    path: Path,
+    title: str,
+    first: Iterable[Block | None],
+    sections: Iterable[Section | None],
+    spec: Spec,
+    with_group: bool,
+) -> Path:
+    """The first screen has the answers of `first` and of the sections, and the figure of `first` beside them.
+
+    Errors of `first` stand above all that, and its other blocks below.
+    """
+    own, parts = _shown(first), list(filter(None, sections))
+    answers = [(block, "") for block in own if isinstance(block, Answer)]
+    for place, part in enumerate(parts, 1):
+        answers += [(block, f"section-{place}") for block in part.blocks if isinstance(block, Answer)]
+    errors = [block for block in own if isinstance(block, Notes) and block.tone == "error"]
+    figure = next((block for block in own if isinstance(block, Figure)), None)
     versions = {"roiflux": __version__, "output format": FORMAT_VERSION, "Python": platform.python_version()}
     page = _environment().get_template("page.html")
     text = page.render(
         title=title,
-        sections=list(filter(None, sections)),
+        errors=errors,
+        questions=[
+            (key, text, [pair for pair in answers if pair[0].question == key]) for key, text in QUESTIONS.items()
+        ],
+        figure=figure,
+        rest=[
+            block for block in own if not isinstance(block, Answer) and all(block is not o for o in (*errors, figure))
+        ],
+        sections=parts,
         link=lambda source: quote(source.relative_to(path.parent).as_posix()),
         methods=describe_methods(spec, with_group),
         versions=versions | {name: version(name) for name in _LIBRARIES},

@@ -28,11 +28,11 @@ def write_participant_report(root: Path, label: str) -> Path:
     n_layers = sum(len(result.table("layers", ["layer"])) for result in results)
     budget = _VIEWER_BYTES / max(1, n_layers)
     with plots.style():
-        sections = [section("Summary", _summary(runs, output.unfinished(label)))]
-        sections += [
+        first = list(_summary(runs, output.unfinished(label)))
+        sections = [
             section(_name(stem), _run(own, budget), is_open=not place) for place, (stem, own) in enumerate(runs.items())
         ]
-    return write_page(root / f"sub-{label}.html", f"sub-{label}", sections, spec, with_group=False)
+    return write_page(root / f"sub-{label}.html", f"sub-{label}", first, sections, spec, with_group=False)
 
 
 def _name(stem: str) -> str:

@@ -89,14 +89,14 @@ function startViewer(figure) {
     button.textContent = timer ? "Pause" : "Play";
   });
   for (const link of figure.querySelectorAll("[data-save]")) {
-    link.addEventListener("click", () => { link.href = figure.querySelector(`.${link.dataset.save}`).toDataURL(); });
+    link.addEventListener("click", () => { link.href = forPrint(figure.querySelector(`.${link.dataset.save}`), 7); });
   }
   show();
 }
 
-// A viewer starts when its section is first open, so that a page with many runs loads quickly.
-for (const details of document.querySelectorAll("main > details")) {
-  const start = () => details.querySelectorAll(".viewer").forEach(startViewer);
-  if (details.open) start();
-  else details.addEventListener("toggle", start, { once: true });
-}
+// Viewers start one by one, or when they come into view, so that a page with many runs loads quickly.
+const waiting = new Set(document.querySelectorAll(".viewer"));
+const start = (figure) => waiting.delete(figure) && startViewer(figure);
+const watcher = new IntersectionObserver((entries) => entries.forEach((entry) => entry.isIntersecting && start(entry.target)));
+waiting.forEach((figure) => watcher.observe(figure));
+const starter = setInterval(() => (waiting.size ? start(waiting.values().next().value) : clearInterval(starter)), 300);
