@@ -110,7 +110,11 @@ def open_image(source: Path | Image) -> Image:
     with _reading(path):
         image: Image = nibabel.load(path) if path else source
         if not isinstance(image, nibabel.Nifti1Image):
-            raise DataError("This is not a NIfTI volume.", "Convert it to .nii.gz; surfaces are not supported.", path)
+            raise DataError(
+                "This is not a NIfTI volume.",
+                "Convert it to .nii.gz. A CIFTI file's name must end as its kind does, as in .dlabel.nii.",
+                path,
+            )
         shape, dtype = [int(size) for size in image.shape], image.get_data_dtype()
     claim = f"The header claims {' × '.join(map(str, shape))} values"
     too_many_volumes = math.prod(shape[3:]) > limits.VOLUMES
