@@ -18,7 +18,8 @@ from bids_app.catalog.spec import Spec
 from bids_app.measures.result import Context, Result
 from bids_app.network.build import build
 from bids_app.network.model import Network
-from bids_app.network.space import Modules, Space, default_count, make_tiles
+from bids_app.network.space import Modules, Space, default_count
+from bids_app.network.tiles import make_tiles
 from bids_app.signal.envelope import amplitude_variation, sampled_rows
 from bids_app.signal.run import Timeline, columns
 from bids_app.signal.windows import make_windows, window_warnings
@@ -128,10 +129,9 @@ class Analyser:
         """The run's space, with tiles where there is no atlas. Runs with the same voxels get the same tiles."""
         if self.space.regions:
             return self.space
-        assert self.space.positions is not None
         count = settings.nodes.n_rois or default_count(len(self.series))
         if count not in self._tiled:
-            tiles = make_tiles(self.space.positions, count, Seed(str(self.spec.seed)) / "tiles")
+            tiles = make_tiles(self.space, count, Seed(str(self.spec.seed)) / "tiles")
             self._tiled[count] = replace(self.space, regions=tiles)
         return self._tiled[count]
 

@@ -17,15 +17,18 @@ from bids_app.catalog.measures import why_images
 from bids_app.catalog.spec import Spec, atlas_of
 from bids_app.formats.images import Image
 from bids_app.formats.names import BidsFile
-from bids_app.geometry.base import BrainMap, Parcellation
+from bids_app.formats.surfaces import is_on_surface
+from bids_app.geometry.base import BrainMap, Geometry, Parcellation
 from bids_app.inputs.atlases.atlas import read_parcellation
 from bids_app.inputs.atlases.atlas_files import locate_atlas
+from bids_app.inputs.meshes import Meshes
 from bids_app.inputs.runs.confounds import Confounds
 from bids_app.inputs.runs.events import parse_events
 from bids_app.inputs.runs.loading import read_mask
 from bids_app.inputs.runs.prepare import prepare
 from bids_app.inputs.runs.region_series import RegionSeries
 from bids_app.inputs.runs.scans import Scan, TableScan, VolumeScan
+from bids_app.inputs.runs.surface_scans import surface_scan
 from bids_app.inputs.runs.timing import make_timing, stated_tr
 from bids_app.inputs.tables import Table, from_frame, read_table
 from bids_app.network.model import Network
@@ -62,7 +65,7 @@ class MultilayerNetwork:
         )
 
     def labels(self, layer: int) -> Array:
-        """The layer's node labels on the run's grid; 0 is outside."""
+        """The layer's labels on the run's grid, its CIFTI rows, or its left then right vertices; 0 is outside."""
         if self._mask is None:
             raise UsageError("A network of region time series has no voxels.")
         own = self._network.layers[layer]
@@ -109,7 +112,9 @@ def build_network(
     """Build and measure one network.
 
     `data` is a 4D image, its path or its array, or volumes × regions as an array or a pandas table.
-    `atlas` and `mask` are images, paths or 3D arrays; `confounds` and `events` are pandas tables or paths.
+    It may also be a CIFTI image or its path, or the path of either hemisphere's GIFTI file.
+    `atlas` and `mask` are images, paths, or arrays laid out like one volume of `data`.
+    `confounds` and `events` are pandas tables or paths.
     `tr` is in seconds. An array's is 1 unless given, and is required if any setting is in seconds or Hz.
 
     The settings come from `spec` (and `network`, if it has several), or as keywords: the keys of a
@@ -117,11 +122,11 @@ def build_network(
     """
     chosen, name = _choose(spec, network, settings)
     warnings: list[str] = []
-    scan = _as_scan(data)
-    image = scan.image if isinstance(scan, VolumeScan) else None
+    meshes = Meshes(_name_of(data), chosen.inputs.mesh)
+    scan = _as_scan(data, meshes)
     has_header = scan.header_tr is not None and not isinstance(data, np.ndarray)
     if tr is None and not has_header and (events is not None or _needs_tr(chosen, name)):
-        raise UsageError("A setting is in seconds or Hz, and an array has no repetition time.", "Give tr.")
+        raise UsageError("A setting is in seconds or Hz, and the data do not say their repetition time.", "Give tr.")
     tr = (
         stated_tr({}, scan.header_tr, warnings)
         if tr is None and has_header
@@ -136,11 +141,11 @@ def build_network(
         None,
         warnings,
     )
-    parcellation = _as_parcellation(atlas_of(chosen, name) if atlas is None else atlas, image, warnings)
+    parcellation = _as_parcellation(atlas_of(chosen, name) if atlas is None else atlas, scan.geometry, meshes, warnings)
     inside = None
     if scan.geometry.is_dense:
         mask = chosen.inputs.mask if mask is None and isinstance(chosen.inputs.mask, Path) else mask
-        inside = None if mask is None else read_mask(_as_image(mask, image), scan.geometry)
+        inside = None if mask is None else read_mask(_as_image(mask, scan.geometry), scan.geometry)
     elif need := why_images(chosen.networks[name]):
         raise UsageError(
             f"{need} needs voxels, and the data are region time series.", "Use atlas nodes, or give an image."
@@ -173,35 +178,49 @@ def _needs_tr(spec: Spec, name: str) -> bool:
     return any(spec.denoise.band) or any(isinstance(time, str) for time in times)
 
 
-def _as_scan(data: Any) -> Scan:
+def _as_scan(data: Any, meshes: Meshes) -> Scan:
     if isinstance(data, pd.DataFrame):
         return TableScan(RegionSeries("data", data.to_numpy(float).T, [str(name) for name in data.columns]))
     if isinstance(data, np.ndarray) and data.ndim == 2:
         return TableScan(RegionSeries("data", data.T, None))
     if isinstance(data, np.ndarray):
         data = nibabel.Nifti2Image(data, np.eye(4), dtype=data.dtype)
-    return VolumeScan(Path(data) if isinstance(data, str | os.PathLike) else data)
+    if isinstance(data, nibabel.GiftiImage):
+        raise UsageError("A GIFTI image holds one hemisphere.", "Give the path of either file.")
+    source = Path(data) if isinstance(data, str | os.PathLike) else data
+    on_surface = is_on_surface(source) if isinstance(source, Path) else isinstance(source, nibabel.Cifti2Image)
+    return surface_scan(source, meshes) if on_surface else VolumeScan(source)
 
 
-def _as_image(value: Any, like: Image | None) -> Path | Image:
+def _name_of(data: Any) -> BidsFile:
+    """The name of the data's file, or one for data of that kind."""
+    if isinstance(data, str | os.PathLike):
+        return BidsFile.parse(Path(data))
+    if isinstance(data, pd.DataFrame | np.ndarray) and data.ndim == 2:
+        return BidsFile.parse(Path("data.tsv"))
+    name = data.get_filename() if hasattr(data, "get_filename") else None
+    return BidsFile.parse(Path(name or ("bold.dtseries.nii" if isinstance(data, nibabel.Cifti2Image) else "data.nii")))
+
+
+def _as_image(value: Any, geometry: Geometry) -> Path | Image:
     if not isinstance(value, np.ndarray):
         return Path(value) if isinstance(value, str | os.PathLike) else value
-    if like is None or value.shape != like.shape[:3]:
+    if not geometry.is_dense or not (image := geometry.from_input(value.astype(float))):
         raise DataError(
-            f"An array of shape {value.shape} is not on the data's grid.", "Give an image, which has an affine."
+            f"An array of shape {value.shape} is not on the data's grid or mesh.",
+            "Give an image, which says where it lies.",
         )
-    return nibabel.Nifti2Image(value.astype(float), like.affine)
+    return image
 
 
 def _as_table(value: Any, name: str, warnings: list[str]) -> Table:
     return from_frame(value, name) if isinstance(value, pd.DataFrame) else read_table(Path(value), warnings)
 
 
-def _as_parcellation(atlas: Any, image: Image | None, warnings: list[str]) -> Parcellation | None:
+def _as_parcellation(atlas: Any, geometry: Geometry, meshes: Meshes, warnings: list[str]) -> Parcellation | None:
     if atlas is None:
         return None
     if not isinstance(atlas, Atlas | str | os.PathLike | Mapping):
-        return read_parcellation(_as_image(atlas, image), None, warnings)
-    name = (image.get_filename() if image else None) or ("data.nii" if image else "data.tsv")
-    files = locate_atlas(Atlas.model_validate(atlas), BidsFile.parse(Path(name)), {})
-    return read_parcellation(files.image, files.labels, warnings)
+        return read_parcellation(_as_image(atlas, geometry), None, warnings, meshes)
+    files = locate_atlas(Atlas.model_validate(atlas), meshes.run, {})
+    return read_parcellation(files.image, files.labels, warnings, meshes)

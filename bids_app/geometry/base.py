@@ -10,6 +10,7 @@ import numpy as np
 
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError
+from bids_app.formats.surfaces import Label
 from bids_app.network.space import Regions, Space, centroids
 
 _MIN_OVERLAP = 0.2
@@ -62,6 +63,18 @@ class Geometry(ABC):
         """Values at the sites, laid out as the run's own file has them."""
         return values
 
+    def from_input(self, values: Array) -> "BrainMap | None":
+        """The reverse of `as_input`, or None for an array of another shape."""
+        return BrainMap(values, self) if values.shape == self.shape else None
+
+    def fits(self, other: "Geometry") -> bool:
+        """Whether an image on `other` is in this space, by its sites alone."""
+        return self.equals(other)
+
+    def as_atlas(self, atlas: "Parcellation") -> "Parcellation":
+        """The regions that are meant by the labels of an image on this geometry."""
+        return atlas
+
     def backdrop(self, values: Array) -> "BrainMap":
         """The values, no finer than a figure needs them."""
         return BrainMap(values, self)
@@ -74,6 +87,7 @@ class BrainMap:
     values: Array
     geometry: Geometry
     source: object = None
+    labels: Mapping[int, Label] = field(default_factory=dict)  # the table that the file itself holds
 
     @property
     def is_stack(self) -> bool:
@@ -94,6 +108,7 @@ class Maps:
     rows: Callable[[], Iterable[Array]]
     titles: tuple[str, ...] | None  # None for a single map
     dtype: type
+    labels: Mapping[int, Label] | None = None  # for maps of labels, where the container holds their table
 
     @classmethod
     def single(cls, mask: BrainMap, values: Array) -> "Maps":
@@ -109,6 +124,7 @@ class Montage:
 
     sites: Array  # for each pixel, an index into the flattened values, or -1
     labels: list[tuple[int, int, str]]  # x, y and text
+    shade: Array | None = None  # for each pixel, how brightly it is lit, from 0 to 1
 
     def fill(self, values: Array, outside: float) -> Array:
         return np.where(self.sites < 0, outside, values.ravel()[self.sites])
@@ -122,6 +138,8 @@ class Parcellation:
     networks: tuple[str | None, ...]
     image: BrainMap | None  # 1 + the position in `ids`, or 0
     has_table: bool
+    colours: tuple[tuple[float, ...] | None, ...] = ()
+    aliases: tuple[str, ...] = ()  # the names in a CIFTI file, which its table may spell in another way
 
     def regions(self, of_row: Array, coverage: Array) -> Regions:
         where = None

@@ -18,6 +18,7 @@ Join = Callable[[Parcellation | None, list[str]], Regions]
 class Columns(Geometry):
     count: int
     join: Join  # ties each column to a region of the atlas, or makes it a region of its own
+    own: Parcellation | None = None  # where the file itself says that its regions lie
     sites = "regions"
     is_dense = False
 
@@ -40,6 +41,7 @@ class Columns(Geometry):
         )
 
     def place(self, atlas: Parcellation | None, warnings: list[str]) -> Placement:
+        atlas = atlas or self.own
         regions = self.join(atlas, warnings)
         atlas = atlas or Parcellation(None, regions.ids, regions.names, (None,) * len(regions.ids), None, False)
         order = np.argsort(regions.of_row)

@@ -12,13 +12,15 @@ _ENDS = (("L", "R"), ("P", "A"))  # what lies at the low and the high end of the
 _CUTS = ((2, 0.2), (2, 0.4), (2, 0.6), (2, 0.8), (1, 0.5), (0, 0.4))  # an axis, and a quantile of the brain
 
 
-def make_montage(brain: Array, affine: Array) -> Montage:
+def make_montage(
+    brain: Array, affine: Array, where: tuple[tuple[int, float], ...] = _CUTS, cell: int = _CELL
+) -> Montage:
     numbered = Volume(np.arange(brain.size).reshape(brain.shape), Grid(brain.shape, affine)).upright()
     inside = np.nonzero(brain.ravel()[numbered.values])
     sizes = np.linalg.norm(numbered.grid.affine[:3, :3], axis=0)
     low = np.maximum([along.min() - 2 for along in inside], 0)
     high = np.minimum([along.max() + 3 for along in inside], numbered.grid.shape)
-    pixel = ((high - low) * sizes).max() / _CELL
+    pixel = ((high - low) * sizes).max() / cell
     samples = [
         np.minimum(
             start + ((np.arange(max(1, round((stop - start) * size / pixel))) + 0.5) * pixel / size), stop - 1
@@ -27,7 +29,7 @@ def make_montage(brain: Array, affine: Array) -> Montage:
     ]
     flat = [axis for axis in range(3) if np.ptp(inside[axis]) == 0]
     cuts = dict.fromkeys(
-        (axis, int(np.quantile(inside[axis], share))) for axis, share in ([(flat[0], 0)] if flat else _CUTS)
+        (axis, int(np.quantile(inside[axis], share))) for axis, share in ([(flat[0], 0)] if flat else where)
     )
     pictures = [
         numbered.values.take(at, axis)[np.ix_(*samples[:axis], *samples[axis + 1 :])].T[::-1] for axis, at in cuts

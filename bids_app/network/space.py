@@ -8,7 +8,6 @@ import numpy as np
 
 from bids_app.base.arrays import Array, ratio
 from bids_app.base.errors import UsageError, suggest
-from bids_app.base.seeds import Seed
 
 MAX_TILES = 246
 VOXELS_PER_TILE = 20
@@ -60,6 +59,7 @@ class Space:
     regions: Regions | None
     neighbors: Array | None = None  # series × most neighbours, ascending, padded with -1
     positions: Array | None = None  # series × 3, in mm
+    is_folded: bool = False  # whether series that lie close may be many neighbours apart, as across a sulcus
 
     @property
     def has_voxels(self) -> bool:
@@ -95,18 +95,3 @@ def centroids(positions: Array, members: Array, count: int) -> Array:
 
 def default_count(n_voxels: int) -> int:
     return max(1, min(MAX_TILES, n_voxels // VOXELS_PER_TILE))
-
-
-def make_tiles(positions: Array, count: int, seed: Seed) -> Regions:
-    """Compact regions that stand in for an atlas: k-means on voxel positions."""
-    from sklearn.cluster import KMeans
-
-    count = min(count, len(positions))
-    # Centres come from a sample, so that the cost grows with the voxels only when they are assigned.
-    sample = np.sort(seed.rng().permutation(len(positions))[: 150 * count])
-    model = KMeans(count, n_init=1, max_iter=30, random_state=seed.legacy()).fit(positions[sample])
-    x, y, _ = (model.cluster_centers_ - positions.mean(axis=0)).T
-    tile = np.argsort(np.lexsort((y, x > 0)))[model.predict(positions)]  # left before right, then back to front
-    ids = np.arange(1, count + 1)
-    names = tuple(f"tile{index}" for index in ids)
-    return Regions(ids, names, tile, np.ones(count), centroids=centroids(positions, tile + 1, count))

@@ -30,13 +30,17 @@ class Inputs(Model):
     """`auto`, `brain`, `gray`, `group` (the intersection over all participants) or a path."""
     min_coverage: Number = Field(0, ge=0, le=1)
     """Atlas regions with a smaller share of usable voxels are left out; their rows stay, with `n/a`."""
+    mesh: FilePath | None = None
+    """For runs on a surface: either hemisphere's midthickness, a `*.surf.gii`. Default: the person's own, or else
+    the template's."""
 
 
 class Atlas(Model):
     """A parcellation. Short forms: a path, or a name such as `Schaefer2018-200Parcels7Networks`."""
 
     path: FilePath | None = None
-    """A label image. For region time series, a label table is enough."""
+    """A label image: NIfTI, `dlabel.nii`, or either hemisphere's `label.gii` or `annot`.
+    For region time series, a label table is enough."""
     templateflow: Label | None = None
     """An atlas in TemplateFlow, such as `Schaefer2018`."""
     subject: Label | None = None

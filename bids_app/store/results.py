@@ -134,7 +134,7 @@ class StoredResult:
             geometry = restore(quality)
             assert geometry
             mask = BrainMap(quality["mask"], geometry)
-            labels = (values[mask.values] for values in each_map(path))
+            labels = (values[mask.values] for values in each_map(path, geometry))
         current = np.unique(np.concatenate([nodes for nodes, _, _ in parts]))  # without voxels, a row is a node
         layers = []
         for (nodes, timeseries, volumes), row in zip(parts, self.table("layers").itertuples(), strict=True):

@@ -13,7 +13,8 @@ import pandas as pd
 from bids_app.analysis.analyser import Analysis
 from bids_app.base.version import FORMAT_VERSION, __version__
 from bids_app.catalog.schema import TABLES
-from bids_app.geometry.base import BrainMap, Maps
+from bids_app.formats.surfaces import Label
+from bids_app.geometry.base import Maps, Parcellation
 from bids_app.inputs.runs.prepare import Prepared
 from bids_app.network.model import Network
 from bids_app.network.series import unit_window
@@ -79,7 +80,7 @@ def write_result(
             with stage.file(whole_series.SERIES, sidecar(whole_series.ABOUT)) as stream:
                 whole_series.write_series(stream, network, run.series, run.timeline, run.confounds)
         _write_quality(stage, run, network)
-        _write_images(stage, analysis, run.mask, spatial)
+        _write_images(stage, analysis, run, spatial)
         if analysis.result.matrices:
             about = "/<region>/r holds layers × voxels × voxels correlations; /<region>/positions the voxels, in mm."
             with stage.file("voxelmat.h5", sidecar(about)) as stream, hdf5(stream) as file:
@@ -121,8 +122,8 @@ def _write_layers(stage: Staging, network: Network) -> None:
                 group["weights"] = network.weights(index).astype(np.float32)
 
 
-def _write_images(stage: Staging, analysis: Analysis, mask: BrainMap, spatial: dict[str, Any]) -> None:
-    network = analysis.network
+def _write_images(stage: Staging, analysis: Analysis, run: Prepared, spatial: dict[str, Any]) -> None:
+    network, mask = analysis.network, run.mask
     usable = [layer for layer in network.layers if not layer.window.is_gap]
     is_static = network.settings.nodes.is_static and all(layer.members is usable[0].members for layer in usable)
     layers = usable[:1] if is_static else network.layers
@@ -131,6 +132,7 @@ def _write_images(stage: Staging, analysis: Analysis, mask: BrainMap, spatial: d
         lambda: (layer.spread(layer.nodes, 0) for layer in layers),
         None if is_static else tuple(f"layer {index}" for index in range(len(layers))),
         np.int16 if network.node_labels.max(initial=0) < 2**15 else np.int32,
+        _legend(network, run.atlas),
     )
     stage.image(
         "dseg", labels, sidecar("Node labels: one volume for each layer, or one for all. 0 is outside.") | spatial
@@ -138,6 +140,14 @@ def _write_images(stage: Staging, analysis: Analysis, mask: BrainMap, spatial: d
     for name, values in analysis.result.voxel_maps.items():
         described = sidecar(f"The mean {name} of the nodes that held each voxel; NaN where none did.") | spatial
         stage.image(f"stat-{name}_boldmap", Maps.single(mask, values), described)
+
+
+def _legend(network: Network, atlas: Parcellation | None) -> dict[int, Label]:
+    regions = network.space.regions
+    if not (regions and network.settings.nodes.tied_to_regions):
+        return {node: Label(f"node{node}", None) for node in np.unique(network.node_labels).tolist()}
+    colours = (atlas.colours if atlas else ()) or [None] * len(regions.ids)
+    return dict(zip(regions.ids.tolist(), map(Label, regions.names, colours), strict=True))
 
 
 def _write_quality(stage: Staging, run: Prepared, network: Network) -> None:
@@ -158,9 +168,5 @@ def _write_quality(stage: Staging, run: Prepared, network: Network) -> None:
     about = "What the reports draw: sampled z-scored series, retained volumes, FD, the mean image, mask and regions."
     with stage.file("qc.h5", sidecar(about)) as stream, hdf5(stream) as file:
         for name, values in arrays.items():
-            file.create_dataset(
-                name,
-                data=values,
-                compression="gzip" if values.ndim == 3 else None,
-                compression_opts=1 if values.ndim == 3 else None,
-            )
+            is_large = values.size > 1000 and name != "carpet"
+            file.create_dataset(name, data=values, compression=1 if is_large else None)  # gzip's level

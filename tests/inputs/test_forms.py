@@ -7,6 +7,7 @@ import pytest
 
 from bids_app.base.errors import DataError, UsageError
 from bids_app.catalog.spec import Spec
+from bids_app.formats.surfaces import files_of
 from bids_app.inputs.atlases.atlas import read_parcellation
 from bids_app.inputs.atlases.atlas_files import AtlasFiles
 from bids_app.inputs.bids.discovery import Finder
@@ -96,7 +97,7 @@ def test_surfaces_are_forms_that_a_space_or_an_atlas_chooses(study):
     (run,) = found(study, den="91k")
     assert (run.source.path.name, run.meshes["L"].name) == (cifti, mesh)
     (run,) = found(study, space="fsaverage5")
-    assert ([path.name for path in run.hemispheres.values()], run.stem) == (pair, "sub-01_task-a_space-fsaverage5")
+    assert ([path.name for path in files_of(run.source.path)], run.stem) == (pair, "sub-01_task-a_space-fsaverage5")
     assert names(found(study, atlas={"path": "a.dlabel.nii", "space": "fsLR"})) == [cifti]
 
 

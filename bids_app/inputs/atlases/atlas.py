@@ -1,5 +1,6 @@
 """Reading a parcellation."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,10 @@ from bids_app.base import limits
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, listing
 from bids_app.formats.images import Image
+from bids_app.formats.surfaces import Label
 from bids_app.geometry.base import BrainMap, Parcellation
 from bids_app.geometry.files import read_map
+from bids_app.geometry.surface import MeshFinder
 from bids_app.inputs.atlases.labels import Labels, network_in_name, read_labels
 from bids_app.network.space import Regions
 
@@ -30,28 +33,50 @@ def whole_labels(image: BrainMap, source: object) -> Array:
     return labels.astype(np.int32)
 
 
-def read_parcellation(image: Path | Image | None, table: Path | None, warnings: list[str]) -> Parcellation:
+def read_parcellation(
+    image: Path | Image | None, table: Path | None, warnings: list[str], meshes: MeshFinder | None = None
+) -> Parcellation:
     source = image if isinstance(image, Path) else table or "the atlas"
     labels = read_labels(table, warnings) if table else Labels({}, {})
     ids = np.array(sorted(index for index in labels.names if index > 0), np.int64)
-    numbered = None
+    numbered, own = None, {}
     if image is not None:
-        stored = read_map(image)
+        stored = read_map(image, meshes)
         values = whole_labels(stored, source)
         present = np.unique(values[values > 0]).astype(np.int64)
+        own = {index: stored.labels[index] for index in present.tolist() if index in stored.labels}
         if table:
             check_table(labels, present, table, warnings)
+            _compare_names(labels, own, table, warnings)
         ids = present if labels.is_lookup else np.union1d(ids, present)
         numbered = BrainMap(np.searchsorted(ids, values, side="right").astype(np.int32), stored.geometry, source)
     if not 0 < len(ids) <= limits.NODES:
         raise DataError(
             f"The atlas has {len(ids):,} regions; 1 to {limits.NODES:,} are possible.", "Give a label atlas.", source
         )
-    names = tuple(labels.names.get(index, str(index)) for index in ids.tolist())
+    in_file = {index: label.name for index, label in own.items() if label.name}
+    named, aliased = in_file | labels.names, labels.names | labels.in_cifti | in_file
+    names, aliases = (tuple(known.get(index, str(index)) for index in ids.tolist()) for known in (named, aliased))
     networks = tuple(
         labels.networks.get(index) or network_in_name(name) for index, name in zip(ids.tolist(), names, strict=True)
     )
-    return Parcellation(source, ids, names, networks, numbered, table is not None)
+    colours = tuple(own[index].colour if index in own else None for index in ids.tolist())
+    atlas = Parcellation(source, ids, names, networks, numbered, bool(table or in_file), colours, aliases)
+    return numbered.geometry.as_atlas(atlas) if numbered else atlas
+
+
+def _compare_names(labels: Labels, own: Mapping[int, Label], table: Path, warnings: list[str]) -> None:
+    """A table may have other names than the file. The same names under other indices mean another order."""
+    names = labels.in_cifti or labels.names
+    listed = set(names.values())
+    moved = [label.name for index, label in own.items() if label.name in listed and label.name != names.get(index)]
+    cause = (
+        f"gives {len(moved)} of the atlas's {len(own)} names to other indices than its file does ({listing(moved, 3)})."
+    )
+    if 2 * len(moved) > len(own):
+        raise DataError(f"The table {cause}", "Make its index column equal the file's keys.", table)
+    if moved:
+        warnings.append(f"{table.name} {cause} The table's were used; check that the two are of one release.")
 
 
 def check_table(labels: Labels, present: Array, table: Path, warnings: list[str]) -> None:

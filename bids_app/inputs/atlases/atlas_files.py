@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from bids_app.base.errors import DataError, MissingInputError, UsageError, sugge
 from bids_app.base.text import require_file
 from bids_app.formats.images import Grid, open_image
 from bids_app.formats.names import BidsFile, full_space
+from bids_app.formats.surfaces import is_on_surface
+from bids_app.geometry.surface_files import read_surface
 from bids_app.inputs.atlases.labels import read_labels
 from bids_app.inputs.atlases.templateflow import find_atlas, templateflow_home
 from bids_app.spec.inputs import Atlas
@@ -20,6 +23,7 @@ _MNI_OF_CHILDREN = ("MNIInfant", "MNIPediatric")
 _NATIVE = (None, "native", "T1w", "T2w", "anat", "func", "boldref", "individual", "scanner", "orig")
 # The fields of view, in mm, of the MNI152 grids that atlases are shared on.
 _MNI_EXTENTS = ((182, 218, 182), (193, 229, 193), (197, 233, 189), (189, 225, 183), (158, 190, 158))
+_MESH_SPACES = {10_242: "fsaverage5", 40_962: "fsaverage6", 32_492: "fsLR", 59_292: "fsLR"}  # by vertices
 _TABLE_ENDINGS = (".tsv", ".csv", ".txt", ".lut")
 
 
@@ -36,8 +40,8 @@ def is_table(path: Path) -> bool:
 
 
 def space_family(space: str | None) -> str:
-    """The spaces of a family differ by a few mm at most, or in their cohort."""
-    template = str(space).partition("+")[0]
+    """The spaces of a family differ by a few mm at most, or in their cohort or density."""
+    template = re.sub(r"^fsaverage\d$", "fsaverage", str(space).partition("+")[0])
     is_adult_mni = template.startswith("MNI") and not template.startswith(_MNI_OF_CHILDREN)
     return "native" if space in _NATIVE else ANY_MNI if is_adult_mni else template
 
@@ -57,9 +61,18 @@ def image_space(path: Path) -> str | None:
         return space
     if "FSLMNI152" in path.name:
         return "MNI152NLin6Asym"
+    if is_on_surface(path):
+        require_file(path)
+        return _mesh_space(path, path.stat().st_mtime_ns)
     grid = Grid.of(open_image(path))
     extent = np.abs(grid.affine[:3, :3]) @ grid.shape
     return ANY_MNI if grid.code == 4 or any(np.allclose(extent, known, atol=4) for known in _MNI_EXTENTS) else None
+
+
+@lru_cache(maxsize=16)
+def _mesh_space(path: Path, _modified: int) -> str | None:
+    """fsaverage and fsLR both have a mesh of 163,842 vertices, so that size says nothing."""
+    return _MESH_SPACES.get(read_surface(path)[0].n_vertices[0])
 
 
 def check_space(space: str | None, run_space: str | None, file: object, warnings: list[str]) -> None:
@@ -85,7 +98,7 @@ def locate_atlas(atlas: Atlas, run: BidsFile, own: Mapping[str, Path]) -> AtlasF
     if atlas.subject:
         if atlas.subject not in own:
             raise MissingInputError(
-                f"The run has no single *_atlas-{atlas.subject}_dseg.nii.gz in its space.",
+                f"The run has no single *_atlas-{atlas.subject}_dseg image in its space.",
                 suggest(atlas.subject, own),
                 run.path,
             )
@@ -123,6 +136,12 @@ def table_beside(image: Path, levels: int = 1) -> Path | None:
 
 def _from_templateflow(atlas: Atlas, run: BidsFile) -> AtlasFiles:
     assert atlas.templateflow
+    if run.is_dense and not run.is_nifti:
+        raise UsageError(
+            f"TemplateFlow's atlas {atlas.templateflow} is a volume, and the run is on a surface.",
+            "Give the path of a dlabel.nii, label.gii or annot file as the atlas.",
+            run.path,
+        )
     space, needs_image = atlas.space or full_space(run.entities), run.is_nifti
     if space_family(space) == "native" and needs_image:
         title = "-".join(filter(None, (atlas.templateflow, atlas.desc)))

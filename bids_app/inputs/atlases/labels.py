@@ -1,7 +1,7 @@
 """Atlas label tables: BIDS tables, and FreeSurfer, FSL and Workbench lookup texts."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from bids_app.base.errors import DataError
@@ -10,7 +10,7 @@ from bids_app.inputs.tables import Table, column_key, is_number, read_cells, wit
 
 INDEX_COLUMNS = ("index", "id", "node", "roi", "roi label", "label id", "number", "value")
 NAME_COLUMNS = ("name", "label", "roi name", "region", "label name")
-MODULE_COLUMNS = ("network", "module", "network label")
+MODULE_COLUMNS = ("network", "module", "network label", "community yeo")
 _BACKGROUND = "background|unknown|none|medial_?wall|[?]|unlabel|clear|outside|undefined|unassigned|^(0|bg|medial)$"
 
 
@@ -19,6 +19,7 @@ class Labels:
     names: dict[int, str]
     networks: dict[int, str]
     is_lookup: bool = False  # a lookup text may list far more than any one image holds
+    in_cifti: dict[int, str] = field(default_factory=dict)  # the names that a CIFTI file has for them
 
     @property
     def names_zero(self) -> bool:
@@ -47,7 +48,7 @@ def read_labels(path: Path, warnings: list[str]) -> Labels:
             f"{path.name} has Schaefer's old names, in which Limbic A and B are both Limbic, so it gives 16 networks "
             "and not 17. Give a table with the current names as atlas.labels."
         )
-    return Labels({index: str(index) for index in indices} | names, networks)
+    return Labels({index: str(index) for index in indices} | names, networks, in_cifti=by_index("cifti label"))
 
 
 def refuse_repeats(table: Table, column: int, values: list[int] | list[str]) -> None:

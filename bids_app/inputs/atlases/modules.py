@@ -87,14 +87,14 @@ def _from_image(
     if template.is_stack:
         ids = np.arange(1, template.values.shape[-1] + 1)
     else:
-        template = BrainMap(whole_labels(template, path), template.geometry, path)
+        template = BrainMap(whole_labels(template, path), template.geometry, path, template.labels)
         ids = np.unique(template.values[template.values > 0])
     if len(ids) > _MOST_MODULES:
         raise DataError(
             f"The template has {len(ids):,} modules; the limit is {_MOST_MODULES:,}.", "Check the file.", path
         )
     labels = read_labels(table, warnings) if table else Labels({}, {})
-    given = labels.names
+    given = labels.names if table else {index: label.name for index, label in template.labels.items() if label.name}
     if table and labels.names_zero and not template.is_stack:
         check_table(labels, ids, table, warnings)
     first = int(template.is_stack and 0 in given and len(ids) not in given)  # volumes counted from 0

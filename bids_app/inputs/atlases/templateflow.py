@@ -1,4 +1,4 @@
-"""Atlases by name, from a TemplateFlow folder that may be partly filled, or shared with other jobs."""
+"""Atlases and meshes by name, from a TemplateFlow folder that may be partly filled, or shared with other jobs."""
 
 import gzip
 import os
@@ -9,6 +9,7 @@ import zlib
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from bids_app.base.errors import MissingInputError, UsageError, suggest
 from bids_app.formats.names import BidsFile, by_value
@@ -43,6 +44,30 @@ def find_atlas(
                 home,
             ) from None
     return _present(home, name, desc, space)
+
+
+def find_file(name: str, home: Path, may_fetch: bool) -> Path:
+    """A file of a template, by its whole name."""
+    file = BidsFile.parse(home / name.partition("_")[0] / name)
+    if _is_whole(file.path):
+        return file.path
+    reason = ""
+    try:
+        if may_fetch:
+            with tempfile.TemporaryDirectory() as scratch:
+                _fetch(file, home, Path(scratch))
+            return file.path
+    except Exception as error:  # as for an atlas
+        reason = f" and could not be fetched ({type(error).__name__})"
+    remedy = "Fetch it where there is a network and set TEMPLATEFLOW_HOME."
+    raise MissingInputError(f"TemplateFlow's {name} is not here{reason}.", remedy, home)
+
+
+def _fetch(file: BidsFile, home: Path, scratch: Path) -> None:
+    client, root = _client(home, scratch)
+    query = {"hemi": file.entities["hemi"], "density": file.entities["den"], "desc": None}
+    client.get(file.entities["tpl"], **query, suffix=file.suffix, extension=file.extension)
+    _take(root / file.path.relative_to(home), root, home)
 
 
 def _listed(root: Path, space: str) -> list[BidsFile]:
@@ -81,13 +106,15 @@ def _is_whole(path: Path) -> bool:
             with gzip.open(path) as stream:
                 while stream.read(2**24):
                     pass
+        if path.suffix == ".gii":
+            return b"</GIFTI>" in path.read_bytes()[-100:]
         return path.stat().st_size > 0
     except (OSError, EOFError, zlib.error):
         return False
 
 
-def _complete(home: Path, scratch: Path, name: str, desc: str | None, space: str, needs_image: bool) -> None:
-    """The client writes files in place, so it works in `scratch`, from where they are moved in whole."""
+def _client(home: Path, scratch: Path) -> tuple[Any, Path]:
+    """The client and its folder. It writes files in place, so it works in `scratch`, and they are moved in whole."""
     from templateflow.client import TemplateFlowClient
 
     is_datalad = (home / ".datalad").is_dir()  # DataLad does its own locking
@@ -99,6 +126,18 @@ def _complete(home: Path, scratch: Path, name: str, desc: str | None, space: str
             for path in scratch.rglob("*"):
                 if path.is_file() and not os.path.lexists(target := home / path.relative_to(scratch)):
                     _put(path, target)
+    return client, root
+
+
+def _take(path: Path, root: Path, home: Path) -> None:
+    if not _is_whole(path):
+        raise OSError("The download is not whole.")
+    if root != home:
+        _put(path, home / path.relative_to(root))
+
+
+def _complete(home: Path, scratch: Path, name: str, desc: str | None, space: str, needs_image: bool) -> None:
+    client, root = _client(home, scratch)
     images = _images(root, name, desc, space)
     if not images:
         known = [file.entities for folder in (root, home) for file in _listed(folder, space) if file.is_nifti]
@@ -114,10 +153,7 @@ def _complete(home: Path, scratch: Path, name: str, desc: str | None, space: str
             long: int(entities[key]) for key, long in (("res", "resolution"), ("cohort", "cohort")) if key in entities
         }
         client.get(entities["tpl"], **query, **numbers)
-        if not _is_whole(images[0].path):
-            raise OSError("The download is not whole.")
-        if not is_datalad:
-            _put(images[0].path, home / images[0].path.relative_to(scratch))
+        _take(images[0].path, root, home)
 
 
 def _put(source: Path, target: Path) -> None:

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from bids_app.formats.names import BidsFile, full_space, join_entities, output_entities, run_key, strategy
+from bids_app.formats.surfaces import is_on_surface
 from bids_app.inputs.bids.source import Source, files_in
 
 _FORMS = ("space", "cohort", "res", "den", "hemi", "desc")
 _VERTICES: dict[str | None, str] = {"91k": "32k", "170k": "59k"}  # of a hemisphere, for each count of grayordinates
-_OF_THE_ANATOMY = ("acq", "ce", "rec", "run", "res")  # these describe the anatomical scan, and not the run
+_OF_THE_ANATOMY = ("acq", "ce", "rec", "run", "res", "den")  # these describe the anatomical scan, and not the run
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,6 @@ class RunFiles:
     raw: Path | None = None  # the same run in the raw data set
     generated_by: str = ""  # the tool that the data set's description names
     is_joined: bool = False  # several runs, end to end
-    hemispheres: dict[str, Path] = field(default_factory=dict)  # the files of a GIFTI run, by L and R
     meshes: dict[str, Path] = field(default_factory=dict)  # the person's own midthickness surfaces, by L and R
 
     @property
@@ -55,7 +55,7 @@ class RunFiles:
     @property
     def companions(self) -> list[Path]:
         optional = (self.mask, self.gray, self.confounds, self.outliers, self.events)
-        return [*self.sidecars, *filter(None, optional), *self.records]
+        return [*self.sidecars, *filter(None, optional), *self.meshes.values(), *self.records]
 
 
 def gather(
@@ -88,15 +88,8 @@ def gather(
         ),
         _raw_run(run, (file for root, found in raw.items() if root != source.root for file in found)),
         source.generated_by,
-        hemispheres=_hemispheres(run, near),
         meshes=_meshes(run, files),
     )
-
-
-def _hemispheres(run: BidsFile, near: list[BidsFile]) -> dict[str, Path]:
-    pair = (file for file in near if file.kind == run.kind == "gifti" and "hemi" in file.entities)
-    same = (file for file in pair if file.entities | {"hemi": ""} == run.entities | {"hemi": ""})
-    return {file.entities["hemi"]: file.path for file in same}
 
 
 def _meshes(run: BidsFile, files: list[BidsFile]) -> dict[str, Path]:
@@ -173,8 +166,12 @@ def _confounds(run: BidsFile, tables: list[BidsFile]) -> Path | None:
 def _in_space_of(run: BidsFile, files: Iterable[BidsFile]) -> list[BidsFile]:
     def space(file: BidsFile) -> str | None:
         # In anat, no space means the T1w's. In func, it means the run's own.
-        return full_space(file.entities) or ("T1w" if file.path.parent.name == "anat" else None)
+        in_anat = "T1w" if file.is_nifti else "fsnative"
+        return full_space(file.entities) or (in_anat if file.path.parent.name == "anat" else None)
 
+    if run.is_dense and not run.is_nifti:  # a surface has no masks, and the left hemisphere stands for both
+        atlases = (file for file in files if file.suffix == "dseg" and is_on_surface(file.path))
+        return [file for file in atlases if file.entities.get("hemi") != "R" and space(file) == space(run)]
     return [file for file in files if file.is_nifti and space(file) == space(run)]
 
 
@@ -187,7 +184,7 @@ def _brain_mask(run: BidsFile, near: list[BidsFile]) -> Path | None:
 
 def _anatomical(run: BidsFile, candidates: list[BidsFile], files: list[BidsFile], *ignoring: str) -> Path | None:
     """The image in the run's space that is the run's, else its session's, else that of the person's only anatomy."""
-    candidates, ignoring = _in_space_of(run, candidates), (*ignoring, "space", "cohort")
+    candidates, ignoring = _in_space_of(run, candidates), (*ignoring, "space", "cohort", "hemi")
     anatomy = [file for file in candidates if file.path.parent.name == "anat"]
     # Each anatomical scan has a T1w space of its own.
     scans = (
@@ -196,7 +193,7 @@ def _anatomical(run: BidsFile, candidates: list[BidsFile], files: list[BidsFile]
     is_only = len({file.entities.get("ses") for file in scans}) == 1
     return (
         _best(candidates, run, *ignoring)
-        or _best(candidates, run, *ignoring, "res")
+        or _best(candidates, run, *ignoring, "res", "den")
         or _best(anatomy, run, *ignoring, *_OF_THE_ANATOMY)
         or _best(anatomy * is_only, run, *ignoring, *_OF_THE_ANATOMY, "ses")
     )

@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from bids_app.base.errors import UsageError, listing
+from bids_app.formats.cifti import open_cifti
+from bids_app.formats.gifti import open_gifti
 from bids_app.formats.names import ACQUISITION, BidsFile, by_value, full_space, run_key
+from bids_app.formats.surfaces import is_on_surface
 from bids_app.inputs.atlases.atlas_files import space_family, stated_space
 from bids_app.inputs.bids.companions import own_atlases
 from bids_app.spec.inputs import Atlas
 
 _PLAIN_DESCRIPTIONS = ("preproc", "denoised", "residual", None)  # best first; none of them is smoothed
-_SURFACE_ATLASES = (".dlabel.nii", ".gii", ".annot")
 
 
 def without_twins(candidates: list[BidsFile]) -> list[BidsFile]:
@@ -58,7 +60,7 @@ def choose_form(
 
 
 def _is_on_surface(atlas: Atlas) -> bool:
-    return (atlas.space or "").startswith("fs") or bool(atlas.path and atlas.path.name.endswith(_SURFACE_ATLASES))
+    return (atlas.space or "").startswith("fs") or bool(atlas.path and is_on_surface(atlas.path))
 
 
 def _narrow(candidates: list[BidsFile], files: list[BidsFile], atlases: Sequence[Atlas]) -> list[BidsFile]:
@@ -104,9 +106,9 @@ def count_stored(path: Path) -> int | None:
         if path.suffix in (".tsv", ".1D"):
             with path.open("rb") as stream:
                 return sum(not line.isspace() and not line.startswith(b"#") for line in stream)
+        if is_on_surface(path):
+            return (open_gifti if path.suffix == ".gii" else open_cifti)(path).n_maps
         image: Any = nibabel.load(path)
-        if path.suffix == ".gii":
-            return len(image.darrays)
-        return int(image.shape[0] if isinstance(image, nibabel.Cifti2Image) else max(image.shape[3:]))
+        return int(max(image.shape[3:]))
     except Exception:  # nibabel raises many kinds
         return None

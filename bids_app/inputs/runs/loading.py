@@ -12,13 +12,17 @@ from bids_app.base.errors import DataError, MissingInputError
 from bids_app.catalog.spec import Spec
 from bids_app.formats.images import Image, orientation_warnings
 from bids_app.formats.names import BidsFile, full_space
+from bids_app.formats.surfaces import is_on_surface
 from bids_app.geometry.base import BrainMap, Geometry, Parcellation
 from bids_app.geometry.files import read_map
 from bids_app.inputs.atlases.atlas import read_parcellation
 from bids_app.inputs.atlases.atlas_files import AtlasFiles, check_space
 from bids_app.inputs.bids.discovery import RunFiles
+from bids_app.inputs.meshes import Meshes
 from bids_app.inputs.runs.prepare import Prepared, prepare
-from bids_app.inputs.runs.scans import Scan, open_scan
+from bids_app.inputs.runs.region_series import read_region_series
+from bids_app.inputs.runs.scans import Scan, TableScan, VolumeScan
+from bids_app.inputs.runs.surface_scans import surface_scan
 from bids_app.inputs.runs.time_axis import read_metadata, read_timing
 from bids_app.inputs.runs.timing import Timing
 
@@ -34,14 +38,26 @@ class OpenRun:
     timing: Timing
     metadata: dict[str, Any]
     warnings: list[str]
+    meshes: Meshes
 
 
 def open_run(files: RunFiles, spec: Spec) -> OpenRun:
     warnings: list[str] = []
-    scan = open_scan(files, warnings)
+    meshes = Meshes(files.source, spec.inputs.mesh or next(iter(files.meshes.values()), None))
+    scan = _open_scan(files, meshes, warnings)
     warnings += _orientation_warnings([files.source.path])
     timing = read_timing(files, spec.denoise, scan.n_volumes, scan.header_tr, scan.region_series, warnings)
-    return OpenRun(files, scan, timing, read_metadata(files), warnings)
+    return OpenRun(files, scan, timing, read_metadata(files), warnings, meshes)
+
+
+def _open_scan(files: RunFiles, meshes: Meshes, warnings: list[str]) -> Scan:
+    path = files.source.path
+    if not is_on_surface(path):
+        return VolumeScan(path) if files.is_image else TableScan(read_region_series(path, warnings))
+    scan = surface_scan(path, meshes)
+    if scan.geometry.is_dense != files.is_image:
+        raise DataError("The name says dtseries and the content ptseries, or the reverse.", "Rename the file.", path)
+    return scan
 
 
 def _orientation_warnings(paths: Iterable[Path | None]) -> list[str]:
@@ -52,11 +68,11 @@ def _orientation_warnings(paths: Iterable[Path | None]) -> list[str]:
 def load_atlas(run: OpenRun, files: AtlasFiles | None, warnings: list[str]) -> Parcellation | None:
     if files is None:
         return None
-    atlas = read_parcellation(files.image, files.labels, warnings)
+    atlas = read_parcellation(files.image, files.labels, warnings, run.meshes)
     warnings += [*files.warnings, *_orientation_warnings([files.image])]
     run_space = full_space(run.files.source.entities)
     # A run with no space in its name may still be in the atlas's; the same grid says so.
-    if run.files.is_image and atlas.image and (run_space or not atlas.image.geometry.equals(run.scan.geometry)):
+    if run.files.is_image and atlas.image and (run_space or not atlas.image.geometry.fits(run.scan.geometry)):
         check_space(files.space, run_space, files.image, warnings)
     return atlas
 

@@ -75,8 +75,8 @@ def prepare(
             )
         warnings += coverage_warnings(regions, spec.inputs.min_coverage * geometry.is_dense)
     space = geometry.space(used, regions)
-    quality |= _region_quality(space)
-    atlas = placed.atlas if placed and atlas else None
+    quality |= {**_region_quality(space), **scan.record}
+    atlas = placed.atlas if placed and (atlas or placed.atlas.image) else None
     rows = BrainMap(used, geometry)
     return Prepared(series, timeline, timing.regressors, space, atlas, quality, warnings, rows, mean_image)
 

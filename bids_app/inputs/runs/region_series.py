@@ -122,8 +122,11 @@ def join_atlas(series: RegionSeries, atlas: Parcellation | None, warnings: list[
         return Regions(_own_labels(names), tuple(names), np.arange(count), np.ones(count))
     by_name = {column_key(name): index for index, name in enumerate(atlas.names)}
     by_label = {str(label): index for index, label in enumerate(atlas.ids.tolist())}
+    by_alias = {column_key(name): index for index, name in enumerate(atlas.aliases)}
     keys = [column_key(name) for name in names]
-    lookups = [lookup for lookup in (by_name, by_label) if len(lookup) == len(atlas.ids)] if series.names else []
+    lookups = (
+        [lookup for lookup in (by_name, by_alias, by_label) if len(lookup) == len(atlas.ids)] if series.names else []
+    )
     spellings = (keys, [_NUMBERED.sub(r"\2", name) for name in names])
     matches = ([lookup[key] for key in own] for own in spellings for lookup in lookups if lookup.keys() >= set(own))
     positions = next(matches, None)

@@ -1,8 +1,11 @@
 """A run's values behind one interface, whatever holds them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +14,7 @@ from bids_app.formats.images import Grid, Image, count_volumes, header_tr, open_
 from bids_app.geometry.base import Geometry
 from bids_app.geometry.columns import Columns
 from bids_app.geometry.grid import VoxelGrid
-from bids_app.inputs.bids.discovery import RunFiles
-from bids_app.inputs.runs.region_series import RegionSeries, join_atlas, read_region_series
+from bids_app.inputs.runs.region_series import RegionSeries, join_atlas
 from bids_app.inputs.runs.timing import HeaderTR
 from bids_app.signal.run import storage_type
 
@@ -24,6 +26,10 @@ class Scan(ABC):
     n_volumes: int
     header_tr: HeaderTR | None = None
     region_series: Array | None = None  # regions × volumes, where the run is no more than that
+    record: Mapping[str, Any] = MappingProxyType({})  # what the report should say of how it was read
+
+    def storage_type(self, n_values: int) -> type:
+        return storage_type(n_values)
 
     @abstractmethod
     def signal(self, retained: Array) -> Array:
@@ -61,8 +67,3 @@ class TableScan(Scan):
         series[:, places] = self.table.values[mask]
         series[:, ~kept] = 0
         return series, None
-
-
-def open_scan(files: RunFiles, warnings: list[str]) -> Scan:
-    path = files.source.path
-    return VolumeScan(path) if files.is_image else TableScan(read_region_series(path, warnings))

@@ -46,12 +46,14 @@ def stated_tr(metadata: Mapping[str, Any], header: HeaderTR | None, warnings: li
         stated = 1 / rate
     if stated is None:
         if not 0 < in_header <= _LONGEST_TR:
-            found = f"the header's, {in_header:g} s, cannot be right" if header else "a table has no header"
+            found = f"the header's, {in_header:g} s, cannot be right" if header else "the file itself gives none"
             raise DataError(f"No sidecar gives RepetitionTime, and {found}.", "Add it, in seconds, to a JSON sidecar.")
         if not has_unit:
             warnings.append(
                 f"No sidecar gives RepetitionTime. The header's {in_header:g} has no unit, and was taken as seconds."
             )
+        elif in_header == 1:
+            warnings.append("No sidecar gives RepetitionTime. The header's 1 s was used, but is often a placeholder.")
         return in_header
     if not _is_number(stated) or not 0 < stated <= _LONGEST_TR:
         raise DataError(f"RepetitionTime is {stated!r:.40}.", "Give it as a number of seconds in the JSON sidecar.")

@@ -92,7 +92,7 @@ class Brain:
 
     def _show(self, plot: Any, picture: Array, text_size: int) -> None:
         plot.set_axis_off()
-        plot.imshow(picture)
+        plot.imshow(picture if self.montage.shade is None else picture * self.montage.shade[..., None])
         for x, y, text in self.montage.labels:
             plot.text(x, y, text, ha="center", va="center", size=text_size)
 

@@ -9,7 +9,6 @@ from bids_app.base.errors import blame
 from bids_app.catalog.measures import measures_of
 from bids_app.inputs.runs.loading import load_atlas, load_mask, open_run
 from bids_app.network.space import default_count
-from bids_app.signal.run import storage_type
 from bids_app.signal.surrogates import KEPT_SPECTRUM_VALUES
 from bids_app.signal.windows import make_windows, window_warnings
 from bids_app.spec.network import NetworkSpec
@@ -53,7 +52,7 @@ def estimate(task: Task) -> Estimate:
             warnings += window_warnings(windows, timeline, settings, spec.denoise.band[0])
             longest = max(window.length for window in windows)
             parts.append(f"{job.target.network}: {len(windows)} windows of {longest} volumes")
-            data = rows * timeline.n_volumes * np.dtype(storage_type(rows * timeline.n_volumes)).itemsize
+            data = rows * timeline.n_volumes * np.dtype(run.scan.storage_type(rows * timeline.n_volumes)).itemsize
             network = len(windows) * _layer_bytes(settings, rows, nodes, longest)
             if settings.edges.is_windowless:  # the whole run's series, terms and correlations, for each set of nodes
                 sets = 1 if settings.nodes.is_static else len(windows)

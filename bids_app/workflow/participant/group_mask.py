@@ -50,6 +50,12 @@ def _space(run: RunFiles) -> tuple[str | None, str | None]:
 
 def _intersect(runs: list[RunFiles]) -> Volume:
     for run in runs:
+        if not run.source.is_nifti:
+            raise UsageError(
+                "inputs.mask is group, and a run on a surface has no brain mask.",
+                "Use `auto`, or give the path of a mask for everyone.",
+                run.source.path,
+            )
         if not run.mask:
             raise MissingInputError(
                 "inputs.mask is group, and this run has no brain mask.", "Add it, or use `auto`.", run.source.path

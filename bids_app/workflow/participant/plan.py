@@ -21,6 +21,7 @@ from bids_app.base.text import require_file
 from bids_app.catalog.measures import module_source, why_images
 from bids_app.catalog.spec import Spec, atlas_of, settings_of
 from bids_app.formats.names import join_entities, stem_entities
+from bids_app.formats.surfaces import files_of
 from bids_app.inputs.atlases.atlas import read_parcellation
 from bids_app.inputs.atlases.atlas_files import AtlasFiles, is_table, locate_atlas, locate_path, table_beside
 from bids_app.inputs.atlases.modules import find_modules
@@ -187,28 +188,27 @@ def _check_resources(spec: Spec) -> None:
 
 def _spec_files(spec: Spec, name: str) -> Iterator[Path]:
     _, modules = module_source(spec.networks[name]) or (None, None)
-    if isinstance(spec.inputs.mask, Path):
-        yield spec.inputs.mask
-    if isinstance(modules, Path):
-        yield modules
-        if not is_table(modules) and (table := table_beside(modules)):
-            yield table
+    for path in (spec.inputs.mask, spec.inputs.mesh, modules):
+        if isinstance(path, Path):
+            yield from files_of(path)
+    if isinstance(modules, Path) and not is_table(modules) and (table := table_beside(modules)):
+        yield table
 
 
 def _job(spec: Spec, name: str, run: RunFiles, source: Source, output: Derivative, group_mask: Path | None) -> Job:
     atlas = atlas_of(spec, name)
     files = locate_atlas(atlas, run.source, run.atlases) if atlas else None
-    atlas_paths = [path for path in (files.image, files.labels) if path] if files else []
+    atlas_paths = [own for path in (files.image, files.labels) if path for own in files_of(path)] if files else []
     is_own = bool(atlas and atlas.subject)
     require_file(run.source.path)
-    status = run.source.path.stat()
+    statuses = {path.name: path.stat() for path in files_of(run.source.path)}
     # Reading a whole run to hash it would take as long as analysing it.
-    inputs = {run.source.path.name: f"{status.st_size} bytes, modified {int(status.st_mtime)}"}
+    inputs = {name: f"{status.st_size} bytes, modified {int(status.st_mtime)}" for name, status in statuses.items()}
     inputs |= {path.name: _checksum(path) for path in (*run.companions, *atlas_paths * is_own) if path.exists()}
     resources = {path.name: _checksum(path) for path in (*_spec_files(spec, name), *atlas_paths * (not is_own))}
     provenance = {
         "Run": run.stem,
-        "Sources": [f"bids:source:{run.source.path.relative_to(source.root).as_posix()}"],
+        "Sources": [f"bids:source:{path.relative_to(source.root).as_posix()}" for path in files_of(run.source.path)],
         "Settings": settings_of(spec, name),
         "Resources": resources | ({"group mask": group_mask.name} if group_mask else {}),
         "Inputs": inputs,

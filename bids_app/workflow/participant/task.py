@@ -70,6 +70,8 @@ def _spatial_metadata(run: OpenRun, job: Job) -> dict[str, Any]:
     metadata = {"Sources": sources, "SpatialReference": sources[0]}
     if "res" in run.files.source.entities:
         metadata["Resolution"] = run.metadata.get("Resolution", "That of the source image.")
+    if "den" in run.files.source.entities:
+        metadata["Density"] = run.metadata.get("Density", "That of the source image.")
     return metadata
 
 
