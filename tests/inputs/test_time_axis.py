@@ -71,6 +71,17 @@ def test_without_a_record_late_events_are_warned_of(study):
     assert says(opened(study), "events land late")
 
 
+def test_a_raw_run_that_is_given_later_moves_the_events(study, cli):
+    study.series(RUN, regional()[5:])
+    save_table(study.path("task-a_events.tsv"), EVENTS)
+    study.spec({"atlas": None}, static=BY_EVENT)
+    cli(*study.words())
+    save_image(study.folder / "raw" / "sub-01" / "func" / f"{RUN}_bold.nii.gz", bold())
+    assert "0 already finished" in cli(*study.words(), "--raw-dir", study.folder / "raw")
+    assert study.table("layers")["first_volume"].tolist() == [11, 30]
+    assert "1 already finished" in cli(*study.words(), "--raw-dir", study.folder / "raw", "--dry-run")
+
+
 @pytest.mark.parametrize("first_row", [0, 5])
 def test_confounds_line_up_from_before_or_after_the_cut(study, first_row):
     study.series(RUN, regional()[5:])

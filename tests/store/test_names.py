@@ -21,6 +21,7 @@ def as_format_1(study):
     for path in list(study.out.rglob("sub-*_seg-*")):
         if path.name.endswith("_provenance.json"):
             record = json.loads(path.read_text()) | {"FormatVersion": 1}
+            del record["Quality"]["StartTime"]
             path.write_text(json.dumps({key: value for key, value in record.items() if key != "Run"}))
         path.rename(path.with_name(path.name.replace("space-MNIInfant+2_seg-static_res-2", f"{FORM}_seg-static")))
 

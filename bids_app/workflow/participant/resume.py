@@ -6,6 +6,7 @@ from typing import Any
 from bids_app.base.errors import RoifluxError, UsageError, listing
 from bids_app.catalog.spec import Spec, atlas_of, same_settings, settings_of
 from bids_app.inputs.bids.companions import RunFiles
+from bids_app.inputs.bids.forms import count_stored
 from bids_app.inputs.runs.loading import open_run
 from bids_app.store.derivative import Derivative
 from bids_app.store.results import StoredResult
@@ -24,17 +25,25 @@ def is_due(target: StoredResult, wanted: dict[str, Any], run: RunFiles, spec: Sp
         return True
     if record["FormatVersion"] == 1:
         return not _is_read_as_before(target, wanted["Inputs"], run, spec)
-    return bool(record["Inputs"] != wanted["Inputs"])
+    if record["Inputs"] != wanted["Inputs"]:
+        return True
+    # The raw run is no input, since only its length counts; but it may now show that first volumes were cut off.
+    is_longer = run.raw and (count_stored(run.raw) or 0) > record["Quality"]["Volumes"]
+    return bool(is_longer) and not _has_same_timing(target, run, spec)
 
 
 def _is_read_as_before(target: StoredResult, inputs: dict[str, str], run: RunFiles, spec: Spec) -> bool:
     """Format 1 knew fewer companions, and put some runs wrongly in time. Only what that changed is computed again."""
-    before, quality = target.record["Inputs"], target.record["Quality"]
+    before = target.record["Inputs"]
     uses_gray = spec.inputs.mask == "gray" or (spec.inputs.mask == "auto" and not atlas_of(spec, target.network))
     unused = [*run.records, *([] if uses_gray and run.is_image else [run.gray]), *([] if run.is_image else [run.mask])]
     new = {path.name for path in unused if path} - before.keys()
-    if {name: checksum for name, checksum in inputs.items() if name not in new} != before:
-        return False
+    known = {name: checksum for name, checksum in inputs.items() if name not in new}
+    return known == before and _has_same_timing(target, run, spec)
+
+
+def _has_same_timing(target: StoredResult, run: RunFiles, spec: Spec) -> bool:
+    quality = target.record["Quality"]
     try:
         timing = open_run(run, spec).timing
     except RoifluxError:
@@ -46,7 +55,8 @@ def _is_read_as_before(target: StoredResult, inputs: dict[str, str], run: RunFil
         "RetainedVolumes": len(timeline.retained),
         "Confounds": timing.regressor_names,
     }
-    return all(quality[key] == value for key, value in now.items()) and not (timeline.start and timeline.events)
+    events_move = timeline.events and timeline.start != quality.get("StartTime", 0)
+    return all(quality[key] == value for key, value in now.items()) and not events_move
 
 
 def check_stored_spec(spec: Spec, output: Derivative) -> None:
