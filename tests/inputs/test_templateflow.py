@@ -3,11 +3,16 @@
 import pytest
 
 from bids_app.base.errors import DataError, MissingInputError
+from bids_app.catalog.spec import Spec
 from bids_app.formats.names import BidsFile
 from bids_app.inputs.atlases.atlas import read_parcellation
 from bids_app.inputs.atlases.atlas_files import check_space, image_space, locate_atlas
+from bids_app.inputs.bids.discovery import Finder
+from bids_app.inputs.bids.selection import Selection
+from bids_app.inputs.bids.source import open_source
+from bids_app.inputs.runs.loading import load_run, open_run
 from bids_app.spec.inputs import Atlas
-from tests.support import cubes, save_image, save_table
+from tests.support import STATIC, cubes, save_image, save_table
 
 NAME = "tpl-MNI152NLin6Asym_res-01_atlas-HOCPA_desc-th25_dseg.nii.gz"
 
@@ -82,3 +87,25 @@ def test_childrens_templates_and_their_cohorts_are_other_spaces(atlas, run):
         check_space(atlas, run, "atlas", [])
     check_space(run, run, "atlas", warnings := [])
     assert not warnings
+
+
+def test_a_run_that_the_atlas_cannot_serve_stops_no_other(home, study, cli):
+    save_image(home / "tpl-MNI152NLin6Asym" / NAME, cubes())
+    study.image("sub-01_task-a_space-T1w")
+    study.image("sub-02_task-a_space-MNI152NLin6Asym")
+    study.spec({"atlas": "HOCPA-th25"}, static=STATIC)
+    assert "needs a run in a template's space" in " ".join(cli(*study.words(), code=64).split())
+    assert [path.name[:6] for path in study.out.rglob("*_provenance.json")] == ["sub-02"]
+
+
+@pytest.mark.parametrize(("space", "n_warnings"), [("MNIInfant+2", 2), ("T1w", 2), ("MNI152NLin2009cAsym", 0)])
+def test_a_mask_or_modules_from_another_space_are_warned_of(study, space, n_warnings):
+    study.image(f"sub-01_task-a_space-{space}")
+    mask, modules = (
+        save_image(study.folder / f"tpl-MNI152NLin6Asym_{end}.nii.gz", cubes()) for end in ("mask", "dseg")
+    )
+    network = STATIC | {"measures": {"flexibility": {"modules": str(modules)}}}
+    spec = Spec.load({"spec_version": 1, "inputs": {"mask": str(mask)}, "networks": {"n": network}})
+    (files,) = Finder(open_source(study.root, None, True), Selection(), []).runs("01")
+    warnings = load_run(open_run(files, spec), None, spec, None).warnings
+    assert sum(f"is in MNI152NLin6Asym space and the run in {space}" in text for text in warnings) == n_warnings

@@ -79,8 +79,7 @@ def check_space(space: str | None, run_space: str | None, file: object, warnings
     """Refuse labels that are in another space than the run, and warn of another variant of MNI."""
     if space is None:
         return
-    cohorts = {(name or "").partition("+")[2] for name in (space, run_space)}
-    if space_family(space) != space_family(run_space) or len(cohorts - {""}) > 1:
+    if are_other_spaces(space, run_space):
         raise DataError(
             f"The labels are in {space} space, and the run is in {run_space or 'native'} space.",
             "Select runs in the labels' space (inputs.entities), or move the labels into the run's. "
@@ -89,8 +88,16 @@ def check_space(space: str | None, run_space: str | None, file: object, warnings
         )
     if space_family(space) == ANY_MNI and ANY_MNI not in (space, run_space) and space != run_space:
         warnings.append(f"The labels are in {space} and the run in {run_space}; these differ by a few mm.")
-    elif len(cohorts) > 1:
+    elif len(_cohorts(space, run_space)) > 1:
         warnings.append(f"The labels are in {space} and the run in {run_space}; check that the cohort is the same.")
+
+
+def are_other_spaces(first: str | None, second: str | None) -> bool:
+    return space_family(first) != space_family(second) or len(_cohorts(first, second) - {""}) > 1
+
+
+def _cohorts(*spaces: str | None) -> set[str]:
+    return {(space or "").partition("+")[2] for space in spaces}
 
 
 def locate_atlas(atlas: Atlas, run: BidsFile, own: Mapping[str, Path]) -> AtlasFiles:

@@ -9,6 +9,7 @@ import numpy as np
 
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, MissingInputError
+from bids_app.catalog.measures import module_source
 from bids_app.catalog.spec import Spec
 from bids_app.formats.images import Image, orientation_warnings
 from bids_app.formats.names import BidsFile, full_space
@@ -16,7 +17,7 @@ from bids_app.formats.surfaces import is_on_surface
 from bids_app.geometry.base import BrainMap, Geometry, Parcellation
 from bids_app.geometry.files import read_map
 from bids_app.inputs.atlases.atlas import read_parcellation
-from bids_app.inputs.atlases.atlas_files import AtlasFiles, check_space
+from bids_app.inputs.atlases.atlas_files import AtlasFiles, are_other_spaces, check_space, image_space
 from bids_app.inputs.bids.discovery import RunFiles
 from bids_app.inputs.meshes import Meshes
 from bids_app.inputs.runs.prepare import Prepared, prepare
@@ -107,12 +108,28 @@ def load_run(run: OpenRun, atlas_files: AtlasFiles | None, spec: Spec, group_mas
     if not run.files.is_image and spec.inputs.mask != "auto":
         warnings.append("inputs.mask does not apply to region time series.")
     mask, sources = load_mask(run, spec, atlas is not None, group_mask)
-    warnings += _orientation_warnings(sources)
+    warnings += _orientation_warnings(sources) + _misfits(run, spec, atlas_files)
     prepared = prepare(run.scan, mask, atlas, run.timing, spec, warnings)
     if run.files.is_image:
         prepared.quality["Masks"] = [path.name for path in sources]
         prepared.quality["MaskKind"] = _mask_kind(run.files, sources, group_mask)
     return prepared
+
+
+def _misfits(run: OpenRun, spec: Spec, atlas: AtlasFiles | None) -> list[str]:
+    """A mask or a template of modules has no key that could state its space, so a misfit is only warned of."""
+    templates = [source[1] for source in map(module_source, spec.networks.values()) if source]
+    paths = [path for path in dict.fromkeys([spec.inputs.mask, *templates]) if isinstance(path, Path)]
+    space = full_space(run.files.source.entities) or (atlas and atlas.space)
+    warnings = _orientation_warnings(path for path in paths if path in templates)
+    for path in paths if space and run.files.source.is_nifti else ():
+        own = image_space(path) if BidsFile.parse(path).is_nifti else None
+        if own and are_other_spaces(own, space):
+            warnings.append(
+                f"{path.name} is in {own} space and the run in {space}, so it may fall on other parts of the brain. "
+                "Give one in the run's space."
+            )
+    return warnings
 
 
 def _mask_kind(files: RunFiles, sources: list[Path], group_mask: Path | None) -> str:

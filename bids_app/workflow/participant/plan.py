@@ -80,9 +80,6 @@ def make_plan(spec: Spec, source: Source, output: Derivative, options: Options) 
     if spec.inputs.mask == "group":
         plan.group_masks = GroupMasks(make_finder(spec, source, options.shared_selection(spec)), output.logs)
     selected = _select(spec, source, options, plan.failures)
-    every = [run for runs in selected.values() for run in runs]
-    if not any(run.is_image for run in every):
-        _applicable(spec, every[0])
     for participant, runs in selected.items():
         plan.participants.append(participant)
         stored = list(output.results(participant))
@@ -92,13 +89,9 @@ def make_plan(spec: Spec, source: Source, output: Derivative, options: Options) 
             ]
             try:
                 networks = _applicable(spec, run)
-            except UsageError as error:
-                plan.failures[run.stem] = error
-                continue
-            try:
                 group_mask = plan.group_masks.path_for(run) if plan.group_masks and run.is_image else None
                 jobs = [_job(spec, name, run, source, output, group_mask) for name in networks]
-            except (MissingInputError, DataError) as error:
+            except (UsageError, MissingInputError, DataError) as error:
                 plan.failures[run.stem] = error
                 continue
             due = [job for job in jobs if options.force or is_due(job.target, job.provenance, run, spec)]
@@ -108,6 +101,8 @@ def make_plan(spec: Spec, source: Source, output: Derivative, options: Options) 
                 plan.tasks.append(Task(spec, run, tuple(renamed), group_mask))
             else:
                 plan.finished.append(run.stem)
+    if not (plan.tasks or plan.finished) and all(isinstance(error, UsageError) for error in plan.failures.values()):
+        raise next(iter(plan.failures.values()))  # the spec fits no run
     if not options.force and (foreign := [result for result in plan.stale if result.network not in spec.networks]):
         raise other_spec(f"network '{foreign[0].network}' is not in this spec", foreign[0].folder)
     return plan
