@@ -69,11 +69,15 @@ def test_a_multiverse_over_a_sweep_and_over_networks(study, cli):
     }
     networks = {
         "net": STATIC | {"sweep": sweep, "surrogates": {"n": 2, "sweep": True}},
-        "other": STATIC | {"windows": {"length": 10}},
+        "other": STATIC | {"windows": {"length": 10}, "surrogates": {"method": "phase", "n": 2}},
     }
     study.spec({"atlas": None, "group": {"tests": tests}}, **networks)
     cli(*study.words(), "--nprocs", 1)
-    cli(*study.words("group", reports=True))
+    printed = cli(*study.words("group", reports=True))
+    assert "Test swept: 1 of 1 joint tests are significant" in printed
+    assert "Test both: The excess has no joint test, since the networks' surrogates differ: matched, phase" in printed
+    assert "excess_p" in study.table("both_stats")
+    assert "excess_p" not in study.table("both_joint")
 
     rows = read(study.out / "group" / "seg-net_sweep.tsv")
     found, joint = study.table("swept_stats"), study.table("swept_joint").iloc[0]

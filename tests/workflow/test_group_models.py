@@ -220,6 +220,8 @@ def test_the_correction_across_tests_and_planted_links(group):
     expected = multipletests([planted["p_corrected"].min(), *others["p"]], method="holm")[1]
     assert [planted["p_family"].max(), *others["p_family"]] == pytest.approx(expected)
     assert others["excess_p_family"].tolist() == pytest.approx(multipletests(others["excess_p"], method="holm")[1])
+    pairs = group.table("one", "contrasts")
+    assert pairs["p_family"].tolist() == pairs["p_corrected"].clip(lower=others["p_family"].iloc[0]).tolist()
 
 
 def test_links_are_fishers_z_over_layers(finished):

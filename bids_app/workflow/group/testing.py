@@ -3,6 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, RoifluxError, UsageError, listing
 from bids_app.base.seeds import Seed
 from bids_app.spec.group import Group, GroupTest
@@ -73,7 +77,15 @@ def _correct_across(settings: Group, outcomes: Mapping[str, Outcome]) -> None:
             p_values = [table[f"{prefix}p{'_corrected' * whole}"].to_numpy() for table, whole in members]
             corrected = across_tests(p_values, [whole for _, whole in members], settings.correction)
             for (table, _), column in zip(members, corrected, strict=True):
-                table.insert(table.columns.get_loc(f"{prefix}p_corrected") + 1, f"{prefix}p_family", column)
+                _add_family(table, prefix, column)
+        for tables in (outcome.tables for outcome in outcomes.values()):
+            if f"{prefix}p" in (pairs := tables.get("contrasts", ())):  # a pair counts only if its F test does
+                of_key = tables["stats"][f"{prefix}p_family"].to_numpy()[pairs["key"]]
+                _add_family(pairs, prefix, np.maximum(of_key, pairs[f"{prefix}p_corrected"]))
+
+
+def _add_family(table: pd.DataFrame, prefix: str, p: Array) -> None:
+    table.insert(table.columns.get_loc(f"{prefix}p_corrected") + 1, f"{prefix}p_family", p)
 
 
 def _write(name: str, test: GroupTest, outcome: Outcome, stage: Staging) -> dict[str, Any]:
@@ -83,11 +95,17 @@ def _write(name: str, test: GroupTest, outcome: Outcome, stage: Staging) -> dict
     stage.table(f"test-{name}_stats", stats, about, Test=test.model_dump(mode="json"), **record)
     for kind in _ABOUT.keys() & outcome.tables.keys():
         stage.table(f"test-{name}_{kind}", outcome.tables[kind], _ABOUT[kind])
-    raw, excess = (
-        (stats[key] < test.alpha).sum() if key in stats else None for key in ("p_corrected", "excess_p_corrected")
-    )
-    log.info(
-        f"Test {name}: {raw} of {stats['p'].count()} keys are significant at {test.alpha:g} ({test.correction})"
-        + ("." if excess is None else f", and {excess} in the excess over noise.")
-    )
+    log.info(f"Test {name}: {_tally(stats, test.alpha, 'keys', test.correction)}.")
+    if (joint := outcome.tables.get("joint")) is not None:
+        log.info(f"Test {name}: {_tally(joint, test.alpha, 'joint tests', 'over all settings')}.")
     return record
+
+
+def _tally(table: pd.DataFrame, alpha: float, what: str, how: str) -> str:
+    raw, excess = (
+        (table.filter([f"{prefix}p_corrected", f"{prefix}p_family"]).max(axis=1) < alpha).sum()
+        for prefix in ("", "excess_")
+    )
+    how += ", and across tests" * ("p_family" in table)
+    text = f"{raw} of {table['p'].count()} {what} are significant at {alpha:g} ({how})"
+    return f"{text}, and {excess} in the excess over noise" if "excess_p" in table else text

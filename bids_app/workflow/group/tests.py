@@ -12,6 +12,7 @@ from bids_app.base.arrays import Array
 from bids_app.base.errors import counted, listing
 from bids_app.base.seeds import Seed
 from bids_app.spec.group import GroupTest
+from bids_app.spec.network import Surrogates
 from bids_app.stats.correction import adjust, max_t
 from bids_app.stats.design import fit, why_untested
 from bids_app.stats.permutation import Shuffler, joint, network_based
@@ -105,11 +106,11 @@ class Tester:
             | found
         )
 
-    def tables(self, values: Array) -> dict[str, Columns]:
+    def tables(self, values: Array, is_joint: bool = True) -> dict[str, Columns]:
         found = {"stats": self.stats(values)}
         if self.test.has_many_groups:
             found["contrasts"] = self.contrasts(values, ~np.isnan(found["stats"]["p"]))
-        if self.test.is_multiverse:
+        if self.test.is_multiverse and is_joint:
             found["joint"] = self.joint(values, found["stats"])
         return found
 
@@ -142,19 +143,26 @@ def run_test(
     tester = Tester(layout, sample.keys, sample.settings, seed, threads)
     values = sample.values - (test.against or 0)
     found = tester.tables(values)
+    results = [result for name in test.networks for result in stacks[name]["layers"].results]
+    methods = sorted({own.method for name in test.networks if (own := _surrogates(stacks[name]))})
     if sample.excess is not None:  # against a raw value, it is tested against 0
-        for name, columns in tester.tables(sample.excess).items():
+        for name, columns in tester.tables(sample.excess, is_joint=len(methods) < 2).items():
             kept = (key for key in columns if key in _OF_THE_EXCESS or name == "joint" or "component" in key)
             found[name] |= {f"excess_{key}": columns[key] for key in kept}
     tables = {name: tester.keys_of(name).reset_index(drop=True).assign(**columns) for name, columns in found.items()}
     tables["values"] = _individuals(sample, layout, found["stats"]["p"])
 
-    results = [result for name in test.networks for result in stacks[name]["layers"].results]
     confounds, motion = find_confounds(results, sample, layout, variables)
     if motion is not None:
         tables["motion"] = motion
     warnings = [*_omissions(sample, layout, found["stats"]), *(confound.warning for confound in confounds)]
+    if len(methods) > 1 and sample.excess is not None:
+        warnings.append(f"The excess has no joint test, since the networks' surrogates differ: {listing(methods)}.")
     return Outcome(tables, sample.left_out, warnings, [confound.caveat for confound in confounds])
+
+
+def _surrogates(stacks: Mapping[str, Stack]) -> Surrogates | None:
+    return stacks["layers"].results[0].settings.surrogates
 
 
 def _omissions(sample: Sample, layout: Layout, stats: Columns) -> Iterator[str]:
