@@ -124,7 +124,7 @@ MEASURE = Measure(
     },
     headlines={
         "community_flexibility": Headline(
-            "Community flexibility", "The share of steps in which a region switches community.", "higher"
+            "Community flexibility", "How often a region switches community from one window to the next.", "higher"
         )
     },
     excess={

@@ -105,7 +105,7 @@ MEASURE = Measure(
     },
     headlines={
         "flexibility": Headline(
-            "Flexibility", "The share of steps in which a region switches template module.", "higher"
+            "Flexibility", "How often a region switches module from one window to the next.", "higher"
         ),
         "weighted_flexibility": Headline(
             "Weighted flexibility", "How far a region's links shift among template modules in a step.", "higher"

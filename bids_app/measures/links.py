@@ -49,5 +49,5 @@ MEASURE = Measure(
     },
     fills={"summary": "link_sd", "links": "mean sd"},
     columns={"link_sd": Column("The mean over links of their standard deviation over layers.")},
-    headlines={"link_sd": Headline("Link variability", "How much a link's weight varies between layers.", "higher")},
+    headlines={"link_sd": Headline("Link variability", "How much a link's weight varies between windows.", "higher")},
 )

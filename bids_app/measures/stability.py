@@ -110,9 +110,7 @@ MEASURE = Measure(
         "jaccard": Column("The highest Jaccard index with a node of the later layer."),
     },
     headlines={
-        "stability": Headline(
-            "Stability", "How much of its shape a node keeps in the next layer: 1 is all of it.", "lower"
-        )
+        "stability": Headline("Stability", "How much of its shape a node keeps in the next window (1 is all).", "lower")
     },
     excess={"regions": "stability"},
     mapped=("stability",),

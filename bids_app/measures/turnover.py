@@ -83,7 +83,7 @@ MEASURE = Measure(
     },
     headlines={
         "turnover": Headline(
-            "Turnover", "How much a region's strongest links change between layers: 0 is not at all.", "higher"
+            "Turnover", "How much a region's strongest links change between windows (0 is not at all).", "higher"
         )
     },
     excess={"regions": "turnover"},

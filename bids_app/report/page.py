@@ -2,8 +2,9 @@
 
 import math
 import platform
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -22,8 +23,10 @@ from bids_app.spec.files import to_yaml
 from bids_app.store.storage import write_text
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "scikit-learn", "statsmodels", "nibabel", "matplotlib")
+_CAVEATS_ON_TOP = 2
 
 Question = Literal["data", "change", "tests"]
+Tone = Literal["yes", "no", "doubt"]
 QUESTIONS: dict[Question, str] = {
     "data": "Are the data fit to use?",
     "change": "Is there change beyond noise?",
@@ -38,11 +41,12 @@ class Answer:
     question: Question
     subject: str  # a network or a test; may be empty
     verdict: str  # a word or two, such as "Found"
-    tone: Literal["yes", "no", "doubt"]
+    tone: Tone
     text: str  # with the size and its interval, and with no column names
     caveats: Sequence[str] = ()  # the gravest first
     source: Path | None = None
     columns: Sequence[str] = ()  # those of `source` that hold the numbers
+    notes: Sequence[str] = ()  # what a measure means, and limits that always hold
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class Figure:
     svg: str
     source: Path
     wide: bool = False
+    more_sources: Sequence[Path] = ()
 
 
 class Cell(NamedTuple):
@@ -78,6 +83,7 @@ class Notes:
     title: str
     items: list[str]
     tone: str = "plain"  # or warning, or error
+    wide: bool = True
 
 
 @dataclass(frozen=True)
@@ -110,11 +116,11 @@ def section(title: str, blocks: Iterable[Block | None], lead: str = "", is_open:
     return Section(title, shown, lead, is_open) if shown else None
 
 
-def number(value: float) -> str:
-    """Three significant digits, but whole numbers in full."""
+def number(value: float, digits: int = 3) -> str:
+    """So many significant digits, but large numbers in full."""
     if not math.isfinite(value):
         return "n/a"
-    return (f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0:.3g}").replace("-", "−")
+    return (f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value + 0:.{digits}g}").replace("-", "−")
 
 
 def _cell(content: Any) -> tuple[str, str | None, Cell]:
@@ -137,11 +143,24 @@ def _environment() -> Environment:
     environment.filters |= {
         "kind": lambda block: type(block).__name__,
         "cell": _cell,
+        "lead": lambda text: (first := re.split(r"(?<=[.:]) ", text)[0], text[len(first) :]),
         "is_numeric": lambda column: all(_cell(value)[1] is not None for value in column.head(20)),
         "meaning": lambda name: COLUMNS[name].description if name in COLUMNS else "",
         "data_uri": lambda svg: "data:image/svg+xml;charset=utf-8," + quote(svg, safe=" /:;=,()+"),
     }
     return environment
+
+
+def _answered(answers: list[tuple[Answer, str]]) -> dict[Question, list[tuple[Answer, str]]]:
+    """By question. What an earlier answer has said is left out of a note, and cut short in a caveat."""
+    found: dict[Question, list[tuple[Answer, str]]] = {question: [] for question in QUESTIONS}
+    said: set[str] = set()
+    for answer, anchor in sorted(answers, key=lambda pair: list(QUESTIONS).index(pair[0].question)):
+        caveats = [re.sub(r"(: |\. ).*", ".", text) if text in said else text for text in answer.caveats]
+        notes = [text for text in answer.notes if text not in said]
+        said |= {*answer.caveats[:_CAVEATS_ON_TOP], *answer.notes}
+        found[answer.question].append((replace(answer, caveats=caveats, notes=notes), anchor))
+    return found
 
 
 def write_page(
@@ -152,28 +171,24 @@ def write_page(
     spec: Spec,
     with_group: bool,
 ) -> Path:
-    """The first screen has the answers of `first` and of the sections, and the figure of `first` beside them.
+    """The first screen has the answers of `first` and of the sections.
 
-    Errors of `first` stand above all that, and its other blocks below.
+    `first` may also have notes, which stand above them, a figure about change, and a table of its tests.
     """
     own, parts = _shown(first), list(filter(None, sections))
     answers = [(block, "") for block in own if isinstance(block, Answer)]
     for place, part in enumerate(parts, 1):
         answers += [(block, f"section-{place}") for block in part.blocks if isinstance(block, Answer)]
-    errors = [block for block in own if isinstance(block, Notes) and block.tone == "error"]
-    figure = next((block for block in own if isinstance(block, Figure)), None)
+    by_kind = {type(block): block for block in own}
     versions = {"roiflux": __version__, "output format": FORMAT_VERSION, "Python": platform.python_version()}
     page = _environment().get_template("page.html")
     text = page.render(
         title=title,
-        errors=errors,
-        questions=[
-            (key, text, [pair for pair in answers if pair[0].question == key]) for key, text in QUESTIONS.items()
-        ],
-        figure=figure,
-        rest=[
-            block for block in own if not isinstance(block, Answer) and all(block is not o for o in (*errors, figure))
-        ],
+        notes=[block for block in own if isinstance(block, Notes)],
+        questions=QUESTIONS,
+        answers=_answered(answers),
+        beside={"change": by_kind.get(Figure), "tests": by_kind.get(Table)},
+        caveats_on_top=_CAVEATS_ON_TOP,
         sections=parts,
         link=lambda source: quote(source.relative_to(path.parent).as_posix()),
         methods=describe_methods(spec, with_group),

@@ -1,17 +1,20 @@
 """The group level's files, as its report reads them."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from bids_app.base.errors import RoifluxError
 from bids_app.base.text import read_json
 from bids_app.catalog.spec import Spec
 from bids_app.formats.names import stem_entities
 from bids_app.report.figures.brain import Brain
 from bids_app.report.page import Figure, Table
+from bids_app.report.sections.fitness import warnings_of
 from bids_app.spec.network import NetworkSpec
 from bids_app.store.derivative import Derivative
 from bids_app.store.results import PROVENANCE
@@ -24,6 +27,7 @@ class StoredGroup:
 
     output: Derivative
     prefix: str = ""
+    _brains: dict[str, Brain | None] = field(default_factory=dict, compare=False)
 
     def of(self, network: str) -> "StoredGroup":
         return StoredGroup(self.output, f"seg-{network}_")
@@ -37,6 +41,19 @@ class StoredGroup:
     @cached_property
     def spec(self) -> Spec:
         return Spec.load(self.record["Spec"])
+
+    @cached_property
+    def run_warnings(self) -> pd.DataFrame:
+        """A row for each warning of each network of each run whose results can still be read."""
+        rows = []
+        for run in self.read("inclusion").dropna(subset="run_name").itertuples():
+            for network in self.record["Networks"]:
+                result = self.output.result(stem_entities(run.run_name), run.run_name, network)
+                with suppress(RoifluxError):
+                    own = (run.participant_id, run.run_name, run.included, network)
+                    rows += [(*own, warning) for warning in warnings_of(result)]
+        columns = {"participant_id": "str", "run_name": "str", "included": bool, "network": "str", "warning": "str"}
+        return pd.DataFrame(rows, columns=list(columns)).astype(columns)
 
     def path(self, name: str) -> Path:
         return self.output.group / (self.prefix + (name if "." in name else f"{name}.tsv"))
@@ -54,9 +71,11 @@ class StoredGroup:
 
     def brain(self, network: str) -> Brain | None:
         """The brain of one run, on which group values are drawn."""
-        stem = self.record["Networks"][network]["Example"]
-        example = self.output.result(stem_entities(stem), stem, network)
-        return Brain.of(example.quality()) if example.exists else None
+        if network not in self._brains:
+            stem = self.record["Networks"][network]["Example"]
+            example = self.output.result(stem_entities(stem), stem, network)
+            self._brains[network] = Brain.of(example.quality()) if example.exists else None
+        return self._brains[network]
 
 
 @dataclass
@@ -73,6 +92,10 @@ class GroupNetwork:
     @cached_property
     def regions(self) -> pd.DataFrame:
         return everyone(self.files.read("regionsmeans"))
+
+    @cached_property
+    def nulls(self) -> pd.DataFrame:
+        return self.files.read("nulls")
 
     @property
     def settings(self) -> NetworkSpec:

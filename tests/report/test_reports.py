@@ -54,10 +54,10 @@ def test_reports_of_gaps_single_windows_and_empty_layers(study, cli):
     for level in ("participant", "group"):
         cli(*study.words(level, reports=True))
     with opened(study.out / "sub-01.html") as page:
-        page.get_by_role("link", name="task-short").click()
+        page.locator("nav").get_by_role("link", name="task-short").click()
         page.locator(".viewer input").first.fill("1")
         page.get_by_text("a gap", exact=False).first.wait_for()
-        assert page.get_by_text("Stability n/a.").count() == 8
+        assert page.locator("tr", has_text="Stability").get_by_text("too few layers").count() == 8
     with opened(study.out / "group.html") as page:
         assert page.get_by_role("heading", name="Network empty").count()
 
@@ -72,10 +72,7 @@ def test_reports_only_needs_no_input_and_shows_only_what_ran(study, cli):
     for level in ("participant", "group"):
         cli(study.root, study.out, level, "--reports-only")
     text, null = (study.out / "sub-01.html").read_text(), study.table("a_seg-static_nulls").iloc[0]
-    assert (
-        f"Turnover {null['observed']:.3g}; stationary noise gives {null['null_min']:.3g} to {null['null_max']:.3g}."
-        in text
-    )
+    assert f"is {null['observed']:.3g}, where noise gives {null['null_min']:.3g} to {null['null_max']:.3g}" in text
     assert "Turnover over time" in text
     assert not any(title in text for title in ("Stability map", "commonest motifs", "Switching between"))
     assert "Change or noise?" in (study.out / "group.html").read_text()

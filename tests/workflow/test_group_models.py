@@ -14,8 +14,9 @@ from statsmodels.stats.oneway import anova_oneway
 
 from bids_app import run
 from bids_app.catalog.spec import Spec
-from bids_app.report.sections.group_findings import finding
+from bids_app.report.sections.group_findings import sentences
 from bids_app.report.stored_group import StoredGroup
+from bids_app.report.stored_test import StoredTest
 from bids_app.store.derivative import Derivative
 from bids_app.workflow.group.variables import likely_codes
 from tests.support import Study, read, regional, save_table
@@ -81,7 +82,7 @@ def group(finished, tmp_path, cli):
 
     def says(name):
         stored = StoredGroup(Derivative(call.out))
-        return finding(stored, name, stored.spec.group.tests[name])
+        return " ".join(sentences(StoredTest(stored, name, stored.spec.group.tests[name])))
 
     call.out, call.says = tmp_path / "out", says
     call.table = lambda name, kind="stats": read(call.out / "group" / f"test-{name}_{kind}.tsv")
@@ -313,6 +314,6 @@ def test_the_report_tells_a_raw_effect_from_one_in_the_excess(group):
     ):
         save_table(path, read(path).assign(**row, excess_statistic=sign, excess_p=p, excess_p_corrected=p))
         assert group.says("t").startswith(
-            "Turnover differs between a and b. The difference (a − b) is 0.1 (95% interval 0.05 to 0.15; p = 0.001)."
+            "Turnover is higher in a than in b. The difference (a − b) is 0.1 (95% interval 0.05 to 0.15; p = 0.001)."
         )
         assert words in group.says("t")

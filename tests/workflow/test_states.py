@@ -9,7 +9,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from bids_app import Spec
-from bids_app.report.sections.states import state_finding
+from bids_app.report.sections.states import state_answer
 from bids_app.report.stored_group import StoredGroup
 from bids_app.store.derivative import Derivative
 from bids_app.workflow.group.states import noise, runs
@@ -48,7 +48,8 @@ class States(Study):
         return adjusted_rand_score(np.array(self.truth)[found.notna()], found.dropna())
 
     def finding(self):
-        return state_finding(StoredGroup(Derivative(self.out)))
+        answer = state_answer(StoredGroup(Derivative(self.out)))
+        return " ".join([answer.text, *answer.caveats])
 
 
 @pytest.fixture(scope="module")

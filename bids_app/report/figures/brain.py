@@ -15,6 +15,7 @@ from bids_app.report.figures import plots
 
 _NO_VALUE = 0.88  # the grey of the brain where it has no value
 _PANELS_ACROSS = 3
+_KEY_LINE = 0.12  # inches
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,16 @@ class Brain:
         montage = geometry.montage(mask)
         return cls(geometry, montage, quality["regions"], mask) if montage else None
 
-    def by_region(self, values: pd.Series, label: str, signed: bool = False, marked: Collection[int] = ()) -> str:
-        """`values` is indexed by node. The regions in `marked` are outlined."""
-        return self._draw({"": self._spread(values)}, label, signed, marked)
+    def by_region(
+        self,
+        values: pd.Series,
+        label: str,
+        signed: bool = False,
+        marked: Collection[int] = (),
+        named: Mapping[int, str] | None = None,
+    ) -> str:
+        """`values` is indexed by node. The regions in `marked` are outlined, and those in `named` get a key."""
+        return self._draw({"": self._spread(values)}, label, signed, marked, named)
 
     def panels(self, values: Mapping[str, pd.Series], label: str, signed: bool = False) -> str:
         """Several maps by region, each under its title, on one scale."""
@@ -65,7 +73,14 @@ class Brain:
         found = np.append(values.to_numpy(float), np.nan)[values.index.get_indexer(labels.ravel())]
         return np.where(labels > 0, found.reshape(labels.shape), np.nan)
 
-    def _draw(self, pictures: Mapping[str, Array], label: str, signed: bool, marked: Collection[int] = ()) -> str:
+    def _draw(
+        self,
+        pictures: Mapping[str, Array],
+        label: str,
+        signed: bool,
+        marked: Collection[int] = (),
+        named: Mapping[int, str] | None = None,
+    ) -> str:
         from matplotlib.cm import ScalarMappable
         from matplotlib.colors import Normalize
 
@@ -76,7 +91,8 @@ class Brain:
         across = min(len(pictures), _PANELS_ACROSS)
         down, width = -(-len(pictures) // across), min(4.2, 9.4 / across)
         height = min(3.8, width * self.montage.sites.shape[0] / self.montage.sites.shape[1])
-        figure = plots.canvas((0.6 + width * across, down * (height + 0.2 + 0.2 * any(pictures))))
+        key_height = _KEY_LINE * -(-len(named or ()) // 2)
+        figure = plots.canvas((0.6 + width * across, down * (height + 0.2 + 0.2 * any(pictures)) + key_height))
         panels = [figure.add_subplot(down, across, place + 1) for place in range(len(pictures))]
         figure.colorbar(scale, ax=panels, label=label, shrink=0.7)  # first, since it widens a range of one value
         labels = self.montage.fill(self.regions, 0)
@@ -88,6 +104,8 @@ class Brain:
             picture[outlines] = 0
             self._show(plot, picture, 7 if across == 1 else 6)
             plot.set_title(plots.short(title, 40))
+        if named:
+            _name_regions(panels[0], labels, named)
         return plots.svg(figure)
 
     def _show(self, plot: Any, picture: Array, text_size: int) -> None:
@@ -95,6 +113,23 @@ class Brain:
         plot.imshow(picture if self.montage.shade is None else picture * self.montage.shade[..., None])
         for x, y, text in self.montage.labels:
             plot.text(x, y, text, ha="center", va="center", size=text_size)
+
+
+def _name_regions(plot: Any, labels: Array, named: Mapping[int, str]) -> None:
+    """A number where each region is thickest, and the names below."""
+    from scipy.ndimage import distance_transform_cdt
+
+    depth = distance_transform_cdt(~_borders(labels))
+    lines = []
+    for place, (node, name) in enumerate(named.items(), 1):
+        if is_seen := (inside := labels == node).any():
+            y, x = np.unravel_index(np.where(inside, depth, -1).argmax(), labels.shape)
+            disc = {"boxstyle": "circle,pad=0.12", "facecolor": "white", "linewidth": 0.4}
+            plot.text(x, y, str(place), ha="center", va="center", size=6, bbox=disc)
+        lines.append(f"{place}  {plots.short(name, 34 if is_seen else 24)}{' (not in view)' * (not is_seen)}")
+    half = -(-len(lines) // 2)
+    for x, part in ((0, lines[:half]), (0.54, lines[half:])):
+        plot.text(x, -0.01, "\n".join(part), transform=plot.transAxes, va="top", size=7)
 
 
 def _borders(labels: Array) -> Array:

@@ -23,11 +23,12 @@ def _colours(is_significant: Any) -> Any:
 def individuals(values: pd.DataFrame, column: str, labels: pd.Series, test: GroupTest, name: str) -> str:
     """A panel for each key, of rows of a test's table of values."""
     parts = dict(list(values.groupby("key", sort=False)))
-    figure = plots.canvas(plots.WIDE if len(parts) > 2 else (4.8, 3.2))
+    figure = plots.canvas(plots.WIDE if len(parts) > 2 else (4.8, 2.6))
     panels = figure.subplots(1, len(parts), squeeze=False)[0]
     dots = {"s": 22 if len(values) < 300 else 8, "alpha": 0.6, "linewidths": 0, "rasterized": len(values) > 1000}
     for panel, (key, rows) in zip(panels, parts.items(), strict=True):
-        panel.set_title(plots.short(labels[key], 20 if len(parts) > 2 else 28))
+        if len(labels) > 1:
+            panel.set_title(plots.short(labels[key], 20 if len(parts) > 2 else 28))
         rows = rows.assign(value=rows[column], colour=plots.colour(0))
         if test.associate:
             rows["x"] = rows["group"].astype(float)
@@ -38,7 +39,7 @@ def individuals(values: pd.DataFrame, column: str, labels: pd.Series, test: Grou
             for _, own in rows.sort_values("x").groupby("participant_id"):
                 panel.plot(own["x"], own["value"], color=own["colour"].iloc[0], alpha=0.25, linewidth=0.6)
         panel.scatter(rows["x"], rows["value"], color=rows["colour"], **dots)
-        if "level" not in rows and (test.paired or test.against is not None):
+        if column == "excess" or ("level" not in rows and (test.paired or test.against is not None)):
             reference = (test.against or 0) if column == "value" else 0
             panel.axhline(reference, color=plots.GRAY, linestyle="--", linewidth=0.8)
     panels[0].set_ylabel(
@@ -74,8 +75,9 @@ def forest(rows: pd.DataFrame, labels: pd.Series, significant: dict[str, pd.Seri
     """A panel for each prefix of `significant`: the raw value, and its excess."""
     contrast = test.compare or test.paired
     what = _difference(contrast.levels) if contrast else "Slope" if test.associate else f"Mean − {test.against:g}"
+    what = what.removesuffix(" − 0") if test.against == 0 else what
     what = "Difference" if test.has_many_groups else what
-    figure = plots.canvas(plots.WIDE if len(significant) > 1 else (4.8, 3.2))
+    figure = plots.canvas((plots.WIDE[0] if len(significant) > 1 else 4.8, min(3.2, 1 + 0.2 * len(rows))))
     panels = figure.subplots(1, len(significant), squeeze=False, sharex=test.against is None, sharey=True)[0]
     places = np.arange(len(rows))
     for panel, (prefix, flags) in zip(panels, significant.items(), strict=True):
@@ -87,15 +89,8 @@ def forest(rows: pd.DataFrame, labels: pd.Series, significant: dict[str, pd.Seri
         panel.set_title(("Excess over noise" if prefix else "Raw value") * (len(panels) > 1))
         panel.locator_params(axis="x", nbins=5)
     panels[0].set_yticks(places, [plots.short(label, 40) for label in labels[rows.index]], size=8)
-    panels[0].set(ylim=(len(rows) - 0.4, -0.6), ylabel="Key")
+    panels[0].set(ylim=(len(rows) - 0.4, -0.6))
     return plots.svg(figure)
-
-
-def p_histogram(p: pd.Series) -> str:
-    plot = plots.axes("p", "Keys")
-    plot.hist(p, np.linspace(0, 1, 21), color=plots.colour(0), edgecolor="white")
-    plot.axhline(len(p) / 20, color=_INK, linestyle="--", linewidth=0.8)
-    return plots.svg(plot)
 
 
 def specification_curve(rows: pd.DataFrame, settings: list[str], test: GroupTest, prefix: str = "") -> str:

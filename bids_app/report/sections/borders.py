@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bids_app.report.page import Blocks, Notes, Table
+from bids_app.report.page import Blocks, Table
 from bids_app.report.stored_group import GroupNetwork
 from bids_app.store.results import StoredResult
 
@@ -30,21 +30,19 @@ def border_finding(result: StoredResult) -> str | None:
 
 
 def run_blocks(result: StoredResult) -> Blocks:
-    if finding := border_finding(result):
-        yield Notes("Do borders move?", [finding])
+    if border_finding(result):
         yield Table("Switch costs", result.table("switchcosts"), result.path("switchcosts.tsv"), _CAPTION)
 
 
-def group_blocks(own: GroupNetwork) -> Blocks:
+def group_finding(own: GroupNetwork) -> tuple[str, int, int] | None:
+    """The words, the runs whose borders move, and the runs that could tell."""
     rows = own.files.read("switchcosts")
     if rows.empty or (costs := _was_chosen(rows)["switch_cost"]).empty:
-        return
+        return None
     moving = costs.dropna()
-    lines = [f"{STILL}, in {len(costs) - len(moving)} of {len(costs)} runs."] * (len(moving) < len(costs))
+    lines = [f"{STILL}, in any of the {len(costs)} runs."] * moving.empty
     if len(moving):
-        lines.append(
-            f"Borders move in {len(moving)} of {len(costs)} runs, at a median switch cost of {moving.median():g}."
-        )
+        lines.append(f"Borders move in {len(moving)} of {len(costs)} runs, judged on held-out volumes.")
     if fixed := rows["chosen"].sum() - len(costs):
         lines.append(f"{fixed} more runs were too short to tell, and got a fixed cost.")
-    yield Notes("Do borders move?", lines)
+    return " ".join(lines), len(moving), len(costs)

@@ -1,8 +1,7 @@
 """A run's results in plain words, beside its surrogates, with one verdict for each network."""
 
-import math
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,13 +19,13 @@ CAUTION = (
     "the run in which nothing changes, and the excess is what lies beyond their mean. The test looks only in the "
     "direction that change produces, and is corrected over each network's measures."
 )
-UNEVEN_STRENGTH = (
-    "The run's overall strength rises and falls more than in its surrogates. Motion and arousal do that, and it can "
-    "pass for change on its own. Set surrogates.method to envelope to allow for it."
+UNEVEN = (
+    "the signal's overall strength rises and falls more than in noise. That can pass for change: set "
+    "surrogates.method to envelope to allow for it."
 )
-_NO_SURROGATES = "Not tested: the network has no surrogates."
-_NOTHING_VARIES = "Not tested: no measure of change varies in this network."
-_UNMATCHED = f"{TOO_LIBERAL}: its surrogates do not allow for denoising or censoring. Set surrogates.method to matched."
+NO_SURROGATES = "Not tested: the network has no surrogates."
+NOTHING_VARIES = "Not tested: no measure of change varies in this network."
+UNMATCHED = f"{TOO_LIBERAL}: its surrogates do not allow for denoising or censoring. Set surrogates.method to matched."
 
 
 class Verdict(NamedTuple):
@@ -51,12 +50,23 @@ def completed(nulls: pd.DataFrame) -> pd.DataFrame:
     return nulls.assign(**{name: nulls[name].fillna(own) if name in nulls else own for name, own in derived.items()})
 
 
+def gloss(column: str) -> list[str]:
+    """What a measure is, as one sentence, if it is one that reports speak of."""
+    line = HEADLINES.get(column.removesuffix("_excess"))
+    return [f"{line.name} is {line.meaning[0].lower()}{line.meaning[1:]}"] if line else []
+
+
+def varying(nulls: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `completed` that are measures of change, and differ from some surrogate."""
+    return nulls[nulls["p_corrected"].notna() & ((nulls["p_lower"] < 1) | (nulls["p_upper"] < 1))]
+
+
 def verdict(result: StoredResult) -> Verdict:
     """Whether the network changes more than noise explains."""
     found, borders = _against_surrogates(result), border_finding(result)
     if not borders:
         return found
-    if borders.startswith(STILL) and found.text in (_NO_SURROGATES, _NOTHING_VARIES):
+    if borders.startswith(STILL) and found.text in (NO_SURROGATES, NOTHING_VARIES):
         return Verdict("noise", borders, found.caveats)
     return found._replace(text=f"{found.text} {borders}" if found.kind == "change" else f"{borders} {found.text}")
 
@@ -64,23 +74,23 @@ def verdict(result: StoredResult) -> Verdict:
 def _against_surrogates(result: StoredResult) -> Verdict:
     surrogates, warnings = result.settings.surrogates, result.record["Warnings"]
     if not surrogates or not result.has("nulls.tsv"):
-        return Verdict("untested", _NO_SURROGATES, [])
+        return Verdict("untested", NO_SURROGATES, [])
     if reason := next((text for text in warnings if text.startswith(NOT_TESTED)), None):
         return Verdict("untested", reason, [])
     stored = result.table("nulls")
     nulls = completed(stored).set_index("measure")
     caveats = [text for text in warnings if text.startswith(TOO_LIBERAL)]
     if "p_corrected" not in stored:
-        caveats.append(_UNMATCHED)
+        caveats.append(UNMATCHED)
     if surrogates.method != "envelope" and AMPLITUDE in nulls.index and nulls.loc[AMPLITUDE, "p_upper"] <= SMALL_P:
-        caveats.append(UNEVEN_STRENGTH)
-    tested = nulls[nulls["p_corrected"].notna() & ((nulls["p_lower"] < 1) | (nulls["p_upper"] < 1))]
+        caveats.append(f"In this run {UNEVEN}")
+    tested = varying(nulls)
     if tested.empty:
-        return Verdict("untested", _NOTHING_VARIES, caveats)
+        return Verdict("untested", NOTHING_VARIES, caveats)
     best = tested.assign(size=-tested["z"].abs()).sort_values(["p_corrected", "p_change", "size"]).iloc[0]
     values = (
         f"{HEADLINES[str(best.name)].name.lower()} is {number(best['observed'])}, where noise gives "
-        f"{number(best['null_min'])} to {number(best['null_max'])} (excess {best['excess']:+.2g}, "
+        f"{number(best['null_min'])} to {number(best['null_max'])} (excess {number(best['excess'], 2)}, "
         f"corrected p = {best['p_corrected']:.2g})"
     )
     if best["p_corrected"] <= SMALL_P:
@@ -90,7 +100,7 @@ def _against_surrogates(result: StoredResult) -> Verdict:
     return Verdict("noise", f"No evidence of change beyond noise. At its nearest, {values}.", caveats)
 
 
-def findings(result: StoredResult) -> Iterator[dict[str, str]]:
+def findings(result: StoredResult) -> Iterator[dict[str, Any]]:
     """Each headline measure beside its noise. None has a verdict of its own."""
     if not result.has("summary.tsv"):
         return
@@ -99,10 +109,11 @@ def findings(result: StoredResult) -> Iterator[dict[str, str]]:
     for column, line in HEADLINES.items():
         if column not in summary:
             continue
-        text, excess = f"{line.name} {number(summary[column])}.", "n/a"
-        if math.isnan(summary[column]):
-            text = f"{line.name} n/a: too few layers or nodes."
-        elif nulls is not None and (null := nulls.loc[column])["n"]:
-            text = f"{text[:-1]}; stationary noise gives {number(null['null_min'])} to {number(null['null_max'])}."
-            excess = f"{null['excess']:+.2g}"
-        yield {"network": result.network, "result": text, "excess over noise": excess, "meaning": line.meaning}
+        null = nulls.loc[column] if nulls is not None and nulls.loc[column, "n"] else None
+        row = {"network": result.network, "measure": line.name, "value": summary[column]}
+        yield row | {
+            "noise gives": "n/a" if null is None else f"{number(null['null_min'])} to {number(null['null_max'])}",
+            "excess": np.nan if null is None else null["excess"],
+            "corrected p": np.nan if null is None else null["p_corrected"],
+            "meaning": line.meaning if pd.notna(summary[column]) else "There are too few layers or nodes for it.",
+        }

@@ -8,30 +8,70 @@ import pandas as pd
 from bids_app.base.errors import counted
 from bids_app.catalog.measures import HEADLINES, MEASURES
 from bids_app.report.group_methods import in_words
-from bids_app.report.page import number
-from bids_app.report.stored_group import StoredGroup
+from bids_app.report.page import Answer, Tone, number
+from bids_app.report.sections.findings import gloss
 from bids_app.report.stored_test import StoredTest
 from bids_app.spec.group import GroupTest
 
 _NOUNS = {"node": "region", "node_b": "link", "measure": "measure", "motif": "motif", "module_b": "module pair"}
 _NOUNS |= {name: name for name in ("module", "layer", "condition", "state", "task")} | {"ses": "session"}
+_CAUTION = "Caution: "
 _ONLY_RAW = "may come from the runs' noise level, spectrum or censoring, and is no evidence about change over time"
 
 
-def finding(group: StoredGroup, name: str, test: GroupTest) -> str:
-    """A few sentences, with no column names."""
-    return " ".join(sentences(StoredTest(group, name, test)))
+def answer(own: StoredTest, noise_caveats: list[str]) -> Answer:
+    """`noise_caveats` are those of its networks' surrogates. They weigh on a test against the surrogates alone."""
+    table, said = _decisive(own), list(sentences(own))
+    caveats = [text for text in said if text.startswith(_CAUTION)]
+    text = " ".join(sentence for sentence in said if sentence not in caveats)
+    caveats = [f"{(rest := caveat.removeprefix(_CAUTION))[0].upper()}{rest[1:]}" for caveat in caveats]
+    verdict, tone = _verdict(own, table)
+    if own.test.against is not None and _uses_surrogates(own.test, table) and tone != "no" and noise_caveats:
+        caveats, verdict, tone = [*noise_caveats, *caveats], "Perhaps", "doubt"
+    notes = gloss(own.test.column)
+    if tone == "yes" and not caveats and len(own.group.record["Tests"]) > 1 and "p_family" not in table:
+        notes.append("Each test is corrected within itself, and not for the other tests.")
+    shown = ("estimate", "ci_low", "ci_high", "p_corrected", "p_family", "excess_estimate", "excess_p_corrected")
+    source = own.group.path(own.file("joint" if "n_settings" in table else "stats"))
+    return Answer("tests", own.name, verdict, tone, text, caveats, source, [n for n in shown if n in table], notes)
+
+
+def _verdict(own: StoredTest, table: pd.DataFrame) -> tuple[str, Tone]:
+    if table.empty:
+        return "Not tested", "doubt"
+    passing = own.significant(table)
+    if "excess_p" not in table or table["excess_p"].isna().all():
+        return ("Found", "yes") if passing.any() else ("No evidence", "no")
+    beyond = own.significant(table, "excess_")
+    if not passing.any():
+        return ("Excess only", "yes") if beyond.any() else ("No evidence", "no")
+    holds = beyond if own.test.against is not None else _holding(table, passing, beyond)
+    return ("Found", "yes") if holds.any() else ("Raw only", "doubt")
+
+
+def _holding(table: pd.DataFrame, passing: pd.Series, beyond: pd.Series) -> pd.Series:
+    return passing & beyond & (np.sign(table["statistic"]) == np.sign(table["excess_statistic"]))
+
+
+def _uses_surrogates(test: GroupTest, table: pd.DataFrame) -> bool:
+    return "excess_p" in table or test.table == "nulls" or test.column.endswith("_excess")
+
+
+def _decisive(own: StoredTest) -> pd.DataFrame:
+    """The rows that the finding rests on: a multiverse's joint test, or else the test's own."""
+    joint = own.read("joint")
+    return (own.stats if joint.empty else joint).dropna(subset="p")
 
 
 def sentences(own: StoredTest) -> Iterator[str]:
-    table = own.read("joint")
-    table = (own.stats if table.empty else table).dropna(subset="p")
+    table = _decisive(own)
     if table.empty:
         yield f"Nothing could be tested of {own.measure_name}. The warnings say why."
         return
     passing = own.significant(table)
     claim = f"{own.measure_name} {_claim(own.test)}"
     if passing.any():
+        claim = f"{own.measure_name} {_direction(own.test, table[passing]) or _claim(own.test)}"
         yield f"{claim[0].upper()}{claim[1:]}{_extent(own, table, passing)}."
     else:
         yield f"There is no evidence that {claim}{_extent(own, table, passing)}."
@@ -40,7 +80,7 @@ def sentences(own: StoredTest) -> Iterator[str]:
         yield _against_noise(own, table, passing)
     if passing.any() or ("excess_p" in table and own.significant(table, "excess_").any()):
         if caveat := next(_caveats(own, table), None):
-            yield f"Caution: {caveat}."
+            yield f"{_CAUTION}{caveat}."
     elif not own.test.has_many_groups and len(table) == 1 and "ci_low" in table:
         yield "Effects inside that interval are not ruled out."
 
@@ -53,6 +93,20 @@ def _claim(test: GroupTest) -> str:
     if test.associate:
         return f"varies with {test.associate}"
     return f"differs between {within}" if within else f"differs from {test.against:g}"
+
+
+def _direction(test: GroupTest, rows: pd.DataFrame) -> str | None:
+    """The claim with its direction, where the rows all have the same one."""
+    signs = np.sign(rows["statistic"]).unique()
+    if len(signs) > 1 or test.has_many_groups or (test.compare and test.paired) or "n_settings" in rows:
+        return None
+    is_up = signs[0] > 0
+    if test.associate:
+        return f"{'rises' if is_up else 'falls'} with {test.associate}"
+    if contrast := test.compare or test.paired:
+        first, second = (level if test.compare else f"{contrast.column} {level}" for level in contrast.levels)
+        return f"is {'higher' if is_up else 'lower'} in {first} than in {second}"
+    return f"is {'above' if is_up else 'below'} {test.against:g}"
 
 
 def _noun(own: StoredTest, table: pd.DataFrame) -> str:
@@ -82,7 +136,8 @@ def _p(own: StoredTest, best: pd.DataFrame, prefix: str = "") -> str:
         own.corrected(best, prefix).item() > best[f"{prefix}p"].item()
     )
     whose = "its set's " if "component" in best else "corrected " * is_corrected
-    return f"{whose}p = {own.corrected(best, prefix).item():.2g}"
+    p = own.corrected(best, prefix).item()
+    return f"{whose}p < 0.0001" if p < 1e-4 else f"{whose}p = {p:.2g}"
 
 
 def _interval(test: GroupTest, row: pd.Series, prefix: str = "") -> str:
@@ -130,7 +185,7 @@ def _against_noise(own: StoredTest, table: pd.DataFrame, passing: pd.Series) -> 
     if table["excess_p"].isna().all():
         return "Its excess over noise could not be tested."
     beyond, noun = own.significant(table, "excess_"), _noun(own, table)
-    holding = passing & beyond & (np.sign(table["statistic"]) == np.sign(table["excess_statistic"]))
+    holding = _holding(table, passing, beyond)
     detail = f": {_amount(own, table, 'excess_')}" if len(table) == 1 else ""
     if own.test.against is not None:  # the raw value and the excess are set against different numbers
         among = f" in {beyond.sum():,} of {counted(len(table), noun)}" if len(table) > 1 else ""
@@ -163,7 +218,7 @@ def _caveats(own: StoredTest, table: pd.DataFrame) -> Iterator[str]:
     if "Caveats" not in own.record and len(motion := own.read("motion")) and (motion["p"] < 0.05).any():
         yield "the groups differ in head motion or in the number of usable volumes"
     surrogates = [own.group.spec.networks[name].surrogates for name in test.networks]
-    uses_surrogates = "excess_p" in table or test.table == "nulls" or test.column.endswith("_excess")
+    uses_surrogates = _uses_surrogates(test, table)
     if uses_surrogates and (old := {own.method for own in surrogates if own} & {"phase", "shuffle"}):
         yield f"the {min(old)} surrogates do not allow for filtering or censoring, so the excess may be biased"
     if not uses_surrogates and _reflects_noise(test):

@@ -4,15 +4,17 @@ import numpy as np
 import pandas as pd
 
 from bids_app.report.figures import effects
-from bids_app.report.page import Blocks, Notes, Table
-from bids_app.report.sections.group_findings import finding, sentences
-from bids_app.report.stored_group import StoredGroup
+from bids_app.report.figures.means import title_of
+from bids_app.report.page import Blocks, Notes, Table, section
+from bids_app.report.sections.change import group_caveats
+from bids_app.report.sections.group_findings import answer
+from bids_app.report.sections.regional import tested_regions
+from bids_app.report.stored_group import GroupNetwork, StoredGroup
 from bids_app.report.stored_test import StoredTest
 from bids_app.spec.group import GroupTest
 
 _IN_FOREST = 15
 _LONGEST_LABEL = 40  # past it, as for motifs, plots name a key by its row in the table
-outcome = finding
 
 
 def blocks_of_test(group: StoredGroup, name: str, test: GroupTest) -> Blocks:
@@ -25,14 +27,15 @@ def blocks_of_test(group: StoredGroup, name: str, test: GroupTest) -> Blocks:
         labels = "row " + ranked["row"].astype(str)
     tested = ranked.dropna(subset="p")
     prefixes = ["", *["excess_"] * ("excess_p" in tested and bool(tested["excess_p"].notna().any()))]
-    yield Notes("Result", [" ".join(sentences(own))])
+    networks = [GroupNetwork(group, network) for network in test.networks if test.against is not None]
+    yield answer(own, list(dict.fromkeys(caveat for network in networks for caveat in group_caveats(network))))
     yield Notes("Warnings", own.record["Warnings"], "warning")
     if len(tested):
         yield from _multiverse(own, tested, prefixes)
-        yield from _individuals(own, tested, labels, prefixes)
-        yield from _effects(own, tested, labels, prefixes)
-        yield from _maps(own, tested)
-    yield Table("Statistics", ranked, group.path(own.file("stats")), "Click a heading to sort.")
+        yield from _figures(own, tested, labels, prefixes)
+    yield Table(
+        "Statistics", ranked, group.path(own.file("stats")), "Click a heading to sort, or rest on it for its meaning."
+    )
     if len(pairs := own.read("contrasts")):
         caption = "Each group minus each later one, corrected across all pairs and keys."
         shown = pairs.drop(columns="key").sort_values("p", kind="stable")
@@ -41,6 +44,20 @@ def blocks_of_test(group: StoredGroup, name: str, test: GroupTest) -> Blocks:
     yield group.table(title, own.file("motion"), "A difference here can confound the test.")
     if left_out := own.record["LeftOut"]:
         yield Table("Left out of this test", pd.DataFrame(left_out.items(), columns=["participant_id", "reason"]))
+
+
+def _figures(own: StoredTest, tested: pd.DataFrame, labels: pd.Series, prefixes: list[str]) -> Blocks:
+    """The figure that suits the keys. Where that is not the people's own values, those are folded."""
+    if len(tested) == 1 and not own.test.has_many_groups:
+        yield from _individuals(own, tested, labels, prefixes)
+        return
+    if "node" in own.keys:
+        yield from tested_regions(own, tested)
+    elif {"node_a", "node_b"} <= {*own.keys}:
+        yield from _links(own, tested)
+    elif not own.test.is_multiverse:
+        yield from _effects(own, tested, labels, prefixes)
+    yield section("Each person's value", _individuals(own, tested, labels, prefixes), is_open=len(tested) == 1)
 
 
 def _multiverse(own: StoredTest, tested: pd.DataFrame, prefixes: list[str]) -> Blocks:
@@ -68,11 +85,15 @@ def _individuals(own: StoredTest, tested: pd.DataFrame, labels: pd.Series, prefi
     values = own.read("values")
     values = values[values["key"].isin(tested.index)]
     dot = f"a {own.test.repeated}, and a line a person" if own.test.repeated else "a person"
-    caption = (
-        f"Each dot is {dot}, before any covariate is taken out; a bar is a mean. Keys with the smallest p are shown."
-    )
-    kinds = [("value", "Individual values", own.test.column), ("excess", "Individual excesses over noise", "excess")]
-    for column, title, name in kinds[: len(prefixes)]:
+    caption = f"Each dot is {dot}, before any covariate is taken out. Check that a few people do not carry the effect."
+    caption += " Those with the smallest p are shown." * (len(tested) > values["key"].nunique())
+    beyond = "The same, less each run's noise. An effect that vanishes here is no evidence about change over time."
+    name = title_of(own.test.column)
+    kinds = [
+        ("value", "Individual values", name, caption),
+        ("excess", "Individual excesses over noise", "Excess", beyond),
+    ]
+    for column, title, name, caption in kinds[: len(prefixes)]:
         if len(shown := values.dropna(subset=column)):
             svg = effects.individuals(shown, column, labels, own.test, name)
             yield own.group.figure(title, caption, svg, own.file("values"), wide=len(tested) > 2)
@@ -92,23 +113,16 @@ def _effects(own: StoredTest, tested: pd.DataFrame, labels: pd.Series, prefixes:
         significant = {prefix: own.significant(rows, prefix) for prefix in prefixes}
         svg = effects.forest(rows.head(_IN_FOREST), labels, significant, test)
         yield own.group.figure("Effects", caption, svg, own.file(kind), wide=len(prefixes) > 1)
-    if len(tested) >= 20 and not test.is_multiverse:
-        caption = "Uncorrected p values. With no effect the bars lie near the dashed line; a peak at 0 suggests one."
-        yield own.group.figure("All p values", caption, effects.p_histogram(tested["p"]), own.file("stats"))
 
 
-def _maps(own: StoredTest, tested: pd.DataFrame) -> Blocks:
+def _links(own: StoredTest, tested: pd.DataFrame) -> Blocks:
     test, group, table = own.test, own.group, own.file("stats")
-    if own.keys == ["node"] and (brain := group.brain(test.networks[0])):
-        svg = brain.by_region(own.stats.set_index("node")["effect_size"], "Effect size", signed=True)
-        yield group.figure("Effect sizes on the brain", "Every region, whether significant or not.", svg, table)
-    if {"node_a", "node_b"} <= {*own.keys}:
-        others = [key for key in own.keys if key not in ("node_a", "node_b")]
-        links = tested.merge(tested[others].head(1)) if others else tested
-        which = own.labels(links.head(1), others).item() if others and len(links) < len(tested) else ""
-        caption = f"Below the diagonal, every link; above it, those that are significant after correction. {which}"
-        svg = effects.link_matrix(links, own.significant(links), "F" if test.has_many_groups else "t")
-        yield group.figure("Links", caption, svg, table)
+    others = [key for key in own.keys if key not in ("node_a", "node_b")]
+    links = tested.merge(tested[others].head(1)) if others else tested
+    which = own.labels(links.head(1), others).item() if others and len(links) < len(tested) else ""
+    caption = f"Below the diagonal, every link; above it, those that are significant after correction. {which}"
+    svg = effects.link_matrix(links, own.significant(links), "F" if test.has_many_groups else "t")
+    yield group.figure("Links", caption, svg, table)
     if "component" in tested and tested["component"].notna().any():
         components = tested.assign(positive=tested["statistic"] > 0).groupby("component")
         shown = components.agg(links=("p", "size"), positive=("positive", "sum"), p_corrected=("p_corrected", "min"))

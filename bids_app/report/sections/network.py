@@ -1,13 +1,14 @@
 """All that a page shows of one network."""
 
-from bids_app.catalog.measures import HEADLINES, MEASURES
+from bids_app.catalog.measures import HEADLINES
 from bids_app.report.figures.flow import flow_diagram
 from bids_app.report.figures.means import title_of
 from bids_app.report.figures.viewer import make_viewer, track_colours
-from bids_app.report.page import Blocks, Notes, Table
-from bids_app.report.sections import borders, measures, reliability, sweep
+from bids_app.report.page import Blocks, Notes, Table, section
+from bids_app.report.sections import borders, measures, sweep
+from bids_app.report.sections.change import group_answer
 from bids_app.report.sections.findings import CAUTION, SMALL_P, completed
-from bids_app.report.sections.states import state_blocks
+from bids_app.report.sections.regional import mapped_regions
 from bids_app.report.stored_group import GroupNetwork
 from bids_app.report.stored_run import StoredRun
 
@@ -16,11 +17,16 @@ def run_blocks(run: StoredRun) -> Blocks:
     if run.nodes.empty:
         yield Notes("No nodes", ["No layer has a node, so there is nothing to draw."], "warning")
         return
-    yield from borders.run_blocks(run.result)
-    yield from _shape(run)
+    viewer, *flow = _shape(run)
+    yield viewer
+    if run.result.has("regions.tsv"):
+        regions = run.result.table("regions")
+        yield from mapped_regions(regions, run.brain, run.result.path("regions.tsv"), "Each region over the run.")
+    yield from flow
     for name in run.result.settings.measures.chosen():
-        yield from measures.blocks(name, "run_blocks", run)
-    yield from sweep.run_blocks(run)
+        yield section(title_of(name), measures.blocks(name, "run_blocks", run))
+    yield section("Sweep", sweep.run_blocks(run))
+    yield from borders.run_blocks(run.result)
     if run.result.has("nulls.tsv"):
         yield Table("Every measure beside its surrogates", run.result.table("nulls"), run.result.path("nulls.tsv"))
 
@@ -36,23 +42,24 @@ def _shape(run: StoredRun) -> Blocks:
             "viewer's colours. A ribbon is as wide as the voxels that two nodes share: forks are splits, and "
             "joins merges."
         )
-        yield run.figure("Nodes splitting and merging", caption, svg, "interlayer", wide=True)
+        yield section(
+            "Splits and merges", [run.figure("Nodes from layer to layer", caption, svg, "interlayer", wide=True)]
+        )
 
 
 def group_blocks(own: GroupNetwork) -> Blocks:
+    yield group_answer(own)
     yield from _noise(own)
-    yield from reliability.group_blocks(own)
-    yield from borders.group_blocks(own)
-    yield from _maps(own)
+    brain, source = own.group.brain(own.network), own.files.path("regionsmeans")
+    yield from mapped_regions(own.regions, brain, source, "Each region's mean over people.")
     for name in own.settings.measures.chosen():
-        yield from measures.blocks(name, "group_blocks", own)
+        yield section(title_of(name), measures.blocks(name, "group_blocks", own))
     yield own.files.table("Correlations of regional measures", "correlations", "The p values are not corrected.")
-    yield from sweep.group_blocks(own)
-    yield from state_blocks(own)
+    yield section("Sweep", sweep.group_blocks(own))
 
 
 def _noise(own: GroupNetwork) -> Blocks:
-    nulls = own.files.read("nulls")
+    nulls = own.nulls
     if nulls.empty:
         means = own.files.read("summarymeans")
         if len(means):
@@ -68,12 +75,3 @@ def _noise(own: GroupNetwork) -> Blocks:
     table["runs beyond noise"] = by_measure["beyond"].sum(min_count=1)
     caption = f"Means over runs, and how many have a corrected p ≤ 0.05; chance gives one run in 20. {CAUTION}"
     yield Table("Change or noise?", table.reset_index(), own.files.path("nulls"), caption)
-
-
-def _maps(own: GroupNetwork) -> Blocks:
-    brain = own.group.brain(own.network)
-    for column in (column for measure in MEASURES.values() for column in measure.mapped):
-        if brain and column in own.regions and own.regions[column].nunique() > 1:
-            svg = brain.by_region(own.regions.set_index("node")[column], title_of(column))
-            caption = "Each region's mean over people; bright is high."
-            yield own.files.figure(f"{title_of(column)} by region", caption, svg, "regionsmeans")

@@ -18,17 +18,11 @@ def quality_blocks(results: list[StoredResult]) -> Iterator[Block]:
     """For networks that share their voxels and regions."""
     result = results[0]
     arrays = result.quality()
-    yield Notes("The data", list(_facts(result.record["Quality"])))
     if "mean" in arrays and (brain := Brain.of(arrays)):
         regions = "atlas regions" if result.record["Quality"]["Regions"] else "tiles that stand in for an atlas"
         caption = f"Red outlines the analysed voxels, and blue the {regions}. Both should lie on the brain."
-        yield Figure(
-            "Mask and regions on the mean image",
-            caption,
-            brain.anatomy(arrays["mean"]),
-            result.path("qc.h5"),
-            wide=True,
-        )
+        yield Figure("Mask and regions on the mean image", caption, brain.anatomy(arrays["mean"]), result.path("qc.h5"))
+    yield Notes("The data", [result.stem, *_facts(result.record["Quality"])], wide="mean" not in arrays)
     caption = (
         "Top: head motion, if known. Middle: a sample of the denoised series, z-scored; red columns are censored or "
         "dummy volumes, and stripes through all rows are motion or global signal. Bottom: each network's windows, "

@@ -1,17 +1,25 @@
 """How well each measure repeats: its raw value, its excess over noise, and its surrogates' mean."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bids_app.base.errors import counted
 from bids_app.catalog.measures import HEADLINES
 from bids_app.report.figures import plots
-from bids_app.report.page import Blocks, Notes, Table, number
+from bids_app.report.page import Answer, Blocks, Notes, Table, Tone, number
 from bids_app.report.stored_group import GroupNetwork
 from bids_app.report.stored_test import plain_name
 
 _PARTS = {"": "raw value", "_excess": "excess over noise", "_null_mean": "surrogates' mean"}
+
+
+class _Reading(NamedTuple):
+    verdict: tuple[str, Tone]
+    text: str
+    is_of_change: bool
 
 
 def group_blocks(own: GroupNetwork) -> Blocks:
@@ -25,7 +33,15 @@ def group_blocks(own: GroupNetwork) -> Blocks:
     title, rows = f"Reliability between {record['Over']}s", table.dropna(subset="icc")
     whole, regions = rows[rows["node"].isna()], rows[rows["node"].notna()]
     whole = whole[whole["column"].isin(HEADLINES)] if whole["column"].isin(HEADLINES).any() else whole
-    yield Notes(title, list(_readings(whole)))
+    if readings := sorted(_readings(whole), key=lambda reading: not reading.is_of_change):
+        first, others = readings[0], [reading.text for reading in readings[1:]]
+        notes = ["These are ICCs with 95% intervals: 1 is perfect agreement, and 0 none."]
+        notes += [f"{counted(len(others), 'more measure')} follow{'s' * (len(others) == 1)} in its section."] * bool(
+            others
+        )
+        subject = f"{title.lower()} ({own.network})"
+        yield Answer("tests", subject, *first.verdict, first.text, (), own.files.path("reliability"), ["icc"], notes)
+        yield Notes("Other measures", others)
     if len(whole):
         caption = (
             "ICC(A,1) with 95% intervals: 1 is perfect agreement, and 0 none. Where the surrogates' mean repeats as "
@@ -42,7 +58,7 @@ def group_blocks(own: GroupNetwork) -> Blocks:
         yield Table("Left out of the reliability", left_out)
 
 
-def _readings(whole: pd.DataFrame) -> Iterator[str]:
+def _readings(whole: pd.DataFrame) -> Iterator[_Reading]:
     for name, rows in whole.groupby("name", sort=False):
         found = rows.set_index("part")
         figures = "; ".join(
@@ -50,15 +66,17 @@ def _readings(whole: pd.DataFrame) -> Iterator[str]:
             for part, row in found.iterrows()
         )
         raw, excess, noise = (found["ci_low"].get(part, np.nan) > 0 for part in _PARTS.values())
+        verdict: tuple[str, Tone] = ("Raw only", "doubt")
         if excess:
-            reading = "Its excess over noise repeats."
+            verdict, reading = ("Repeats", "yes"), f"The excess of {name} over noise repeats."
         elif not raw:
-            reading = "There is no evidence that it repeats."
+            verdict, reading = ("No evidence", "no"), f"There is no evidence that {name} repeats."
         elif noise:
-            reading = "What repeats is also in stationary noise; there is no evidence that the excess does."
+            reading = f"What repeats of {name} is also in stationary noise; there is no evidence that the excess does."
         else:
-            reading = "It repeats, but that is not shown to be change and not noise."
-        yield f"{name[0].upper()}{name[1:]}, in {found['n'].max()} people: {figures}. {reading}"
+            reading = f"The raw {name} repeats, but that is not shown to be change and not noise."
+        line = HEADLINES.get(rows["column"].iloc[0])
+        yield _Reading(verdict, f"{reading} In {found['n'].max()} people: {figures}.", bool(line and line.change))
 
 
 def _two(value: float) -> str:

@@ -1,5 +1,7 @@
 """Brain states: whether they are more than noise, what they look like, and how people move through them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -7,9 +9,10 @@ from bids_app.base.text import read_json
 from bids_app.report.figures import plots
 from bids_app.report.figures import states as figures
 from bids_app.report.figures.means import mean_bars, title_of
-from bids_app.report.page import Blocks, Notes, Table, number
+from bids_app.report.page import Answer, Blocks, Table, Tone, number
 from bids_app.report.stored_group import GroupNetwork, StoredGroup, everyone
 
+ABOUT_STATES = re.compile(r"(?!Test ).*\b[Ss]tates\b|The runs have TRs|Some fits to half")  # among the group's warnings
 _SMALL_P = 0.05 + 1e-9
 _ENOUGH_COPIES = 19
 _MOST_STATES, _MOST_RUNS = 12, 120
@@ -20,7 +23,7 @@ _MAPS = {
 }
 
 
-def state_finding(group: StoredGroup) -> str | None:
+def state_answer(group: StoredGroup) -> Answer | None:
     """What may be said of the states, in plain words. None if there are none."""
     if not (settings := group.spec.group.states):
         return None
@@ -28,8 +31,15 @@ def state_finding(group: StoredGroup) -> str | None:
     if (means := everyone(files.read("statesmeans"))).empty:
         return None
     states, nulls = f"The {len(means)} states", files.read("statenulls")
+    warnings = list(filter(ABOUT_STATES.match, group.record["Warnings"]))
+
+    def answer(verdict: str, tone: Tone, text: str, *caveats: str) -> Answer:
+        source = files.path("statenulls" if len(nulls) else "statesmeans")
+        return Answer("change", "states", verdict, tone, text, [*caveats, *warnings], source)
+
     if nulls.empty:
-        return f"{states} were not tested against noise, and stationary noise falls into states too."
+        text = f"{states} were not tested against noise, and stationary noise falls into states too."
+        return answer("Not tested", "doubt", text)
     nulls = nulls.set_index("measure")
     dwell, rate, score = (nulls.loc[name] for name in ("dwell_time", "switching_rate", "score"))
     pace = (
@@ -37,17 +47,19 @@ def state_finding(group: StoredGroup) -> str | None:
         f"noise), and the switching rate is {number(rate['observed'])} ({number(rate['null_mean'])})."
     )
     if dwell["n"] < _ENOUGH_COPIES:
-        return f"{states} have {dwell['n']:.0f} surrogates, too few to reach p = 0.05. {pace}"
+        text = f"{states} have {dwell['n']:.0f} surrogates, too few to reach p = 0.05. {pace}"
+        return answer("Not tested", "doubt", text)
     tested = {"last longer": min(dwell["p_corrected"], rate["p_corrected"]), "fit better": score["p_corrected"]}
     if not (found := [f"{text} (p = {p:.2g})" for text, p in tested.items() if p <= _SMALL_P]):
         least = min(tested.values())
-        return f"{states} show no evidence of more than noise (p = {least:.2g}). {pace}"
+        return answer("No evidence", "no", f"{states} show no evidence of more than noise (p = {least:.2g}). {pace}")
     rest = "".join(f" There is no evidence that they {text}." for text, p in tested.items() if p > _SMALL_P)
-    caveats = " ".join(read_json(files.path("statenulls.json"))["Caveats"])
-    return (
+    caveats = read_json(files.path("statenulls.json"))["Caveats"]
+    text = (
         f"{states} {' and '.join(found)} than those of stationary noise.{rest} {pace} Head motion, arousal and "
-        f"changes in overall strength can cause that too. {caveats}"
-    ).strip()
+        "changes in overall strength can cause that too."
+    )
+    return answer("Perhaps", "doubt", text, *caveats) if caveats else answer("Yes", "yes", text)
 
 
 def _unit(files: StoredGroup) -> str:
@@ -56,9 +68,9 @@ def _unit(files: StoredGroup) -> str:
 
 def state_blocks(own: GroupNetwork) -> Blocks:
     files, settings = own.files, own.group.spec.group.states
-    if not settings or settings.network != own.network or not (finding := state_finding(own.group)):
+    if not settings or settings.network != own.network or not (answer := state_answer(own.group)):
         return
-    yield Notes("States or noise?", [finding])
+    yield answer
     if len(nulls := files.read("statenulls")):
         shown = nulls[["measure", "observed", "null_mean", "null_min", "null_max", "z", "p_corrected"]]
         step = "applied" if settings.source else "fitted anew"

@@ -1,0 +1,151 @@
+"""The answer to "is there change beyond noise?", for one person's runs and for a group, and its figure."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+from scipy.stats import binom, t
+
+from bids_app.analysis.surrogates import TOO_LIBERAL
+from bids_app.base.errors import counted
+from bids_app.catalog.core import AMPLITUDE
+from bids_app.catalog.measures import HEADLINES
+from bids_app.report.figures.noise import against_noise, in_noise_units
+from bids_app.report.page import Answer, Figure, Tone, number
+from bids_app.report.sections import findings
+from bids_app.report.sections.borders import group_finding
+from bids_app.report.sections.findings import SMALL_P, completed, verdict
+from bids_app.report.stored_group import GroupNetwork
+from bids_app.spec.network import NetworkSpec
+from bids_app.store.results import StoredResult
+
+_CHANCE = 0.05
+_MOST_BY_CHANCE = 0.1  # matched surrogates are close to their level, not exact, and a large study would show that
+_WORDS: dict[str, tuple[str, Tone]] = {
+    "change": ("Yes", "yes"),
+    "weak": ("Perhaps", "doubt"),
+    "noise": ("No evidence", "no"),
+    "untested": ("Not tested", "doubt"),
+}
+_ANY_CAUSE = "Head motion and arousal are change too."
+_LIMITS = {"change": _ANY_CAUSE, "weak": _ANY_CAUSE, "noise": "Weak change can be missed."}
+_COLUMNS = ("observed", "null_min", "null_max", "excess", "p_corrected")
+
+
+def _answer(
+    network: str, settings: NetworkSpec, kind: str, text: str, caveats: list[str], source: Path | None
+) -> Answer:
+    is_doubtful = kind == "change" and bool(caveats)
+    if kind == "untested" and "Borders move" in text:  # held-out volumes say so, and no surrogate confirms it
+        is_doubtful, text = True, text.replace(findings.NO_SURROGATES, "There are no surrogates to confirm it.")
+    said = [column for column, line in HEADLINES.items() if re.search(f"([:,]|Mean) {line.name.lower()} is ", text)]
+    notes = [*(findings.gloss(said[0]) if said else ()), *filter(None, [_LIMITS.get(kind)])]
+    nodes = "fixed regions" if settings.nodes.fixed_shape else "nodes that change shape"
+    word, tone = _WORDS["weak" if is_doubtful else kind]
+    return Answer("change", f"{network} ({nodes})", word, tone, text, caveats, source, _COLUMNS, notes)
+
+
+def run_answer(results: dict[str, StoredResult]) -> Answer:
+    """Of one network, from its results by the name of their run."""
+    said = {name: verdict(result) for name, result in results.items()}
+    name = min(said, key=lambda own: ["change", "noise", "untested"].index(said[own].kind))
+    result, (kind, text, caveats) = results[name], said[name]
+    source = result.path("nulls.tsv") if result.has("nulls.tsv") else None
+    if len(said) > 1:
+        tested, found = (
+            sum(own.kind in kinds for own in said.values()) for kinds in (("change", "noise"), ("change",))
+        )
+        caveats = list(dict.fromkeys(caveat for own in said.values() for caveat in own.caveats))
+        if tested:
+            kind = "weak" if found and binom.sf(found - 1, tested, _CHANCE) > SMALL_P else kind
+            text = f"{_share(found, tested, len(said))} In {name}, {text[0].lower()}{text[1:]}"
+        source = None
+    return _answer(result.network, result.settings, kind, text, caveats, source)
+
+
+def _share(found: int, tested: int, runs: int) -> str:
+    rest = f", and {runs - tested:,} more could not be tested" * (runs > tested)
+    return f"{found:,} of {counted(tested, 'run')} change{'s' * (found == 1)} beyond noise{rest}. Chance gives 1 in 20."
+
+
+def group_answer(own: GroupNetwork) -> Answer:
+    kind, text, caveats = _group_verdict(own)
+    if borders := group_finding(own):
+        words, moving, runs = borders
+        if text in (findings.NO_SURROGATES, findings.NOTHING_VARIES):
+            kind, text = (
+                "noise" if _kind(moving, runs) == "noise" else "untested",
+                f"{words} {text}" if moving else words,
+            )
+        else:
+            text = f"{text} {words}"
+    return _answer(own.network, own.settings, kind, text, caveats, own.files.path("nulls") if len(own.nulls) else None)
+
+
+def group_caveats(own: GroupNetwork) -> list[str]:
+    """What could make the runs' change pass for more than it is."""
+    nulls, surrogates = own.nulls, own.settings.surrogates
+    if nulls.empty or not surrogates:
+        return []
+    warnings = own.group.run_warnings.query("included and network == @own.network")["warning"]
+    caveats = list(warnings[warnings.str.startswith(TOO_LIBERAL)].unique())
+    if surrogates.method in ("phase", "shuffle") and not caveats and "p_corrected" not in nulls:
+        caveats.append(findings.UNMATCHED)
+    uneven = nulls.loc[nulls["measure"] == AMPLITUDE, "p_upper"].dropna() <= SMALL_P
+    if surrogates.method != "envelope" and binom.sf(uneven.sum() - 1, len(uneven), _CHANCE) <= SMALL_P:
+        caveats.append(f"In {uneven.sum():,} of {counted(len(uneven), 'run')}, {findings.UNEVEN}")
+    return caveats
+
+
+def _group_verdict(own: GroupNetwork) -> tuple[str, str, list[str]]:
+    """It counts the runs' own verdicts, which are independent where nothing changes."""
+    if own.nulls.empty:
+        return "untested", findings.NO_SURROGATES, []
+    keys = list(own.nulls.columns[: own.nulls.columns.get_loc("measure")])
+    nulls = completed(own.nulls).assign(run=own.nulls.groupby(keys, dropna=False).ngroup())
+    varying = findings.varying(nulls)
+    if varying.empty:
+        reason = "Not tested: see the runs' warnings." if not nulls["n"].any() else findings.NOTHING_VARIES
+        return "untested", reason, []
+    family = 1 if "p_corrected" in own.nulls else varying["measure"].nunique()
+    tested, caveats = varying[family / (varying["n"] + 1) <= SMALL_P], group_caveats(own)
+    if tested.empty:
+        return "untested", f"{varying['n'].max()} surrogates are too few to reach p = 0.05. {_size(varying)}", caveats
+    found, runs = tested.loc[tested["p_corrected"] <= SMALL_P, "run"].nunique(), tested["run"].nunique()
+    return _kind(found, runs), f"{_share(found, runs, nulls['run'].nunique())} {_size(tested)}", caveats
+
+
+def _kind(found: int, runs: int) -> str:
+    sure, likely = (binom.sf(found - 1, runs, rate) <= SMALL_P for rate in (_MOST_BY_CHANCE, _CHANCE))
+    return "change" if sure or found == runs else "weak" if likely else "noise"
+
+
+def _size(nulls: pd.DataFrame) -> str:
+    """Of the measure that lies furthest towards change, with an interval over people."""
+    drawn = in_noise_units(nulls)
+    measure = drawn.groupby("measure")["value"].median().idxmax() if len(drawn) else nulls["measure"].iloc[0]
+    people = nulls[nulls["measure"] == measure].groupby("participant_id")[["observed", "null_mean", "excess"]].mean()
+    observed, noise, excess = people.mean()
+    reach = t.ppf(0.975, len(people) - 1) * people["excess"].sem()
+    interval = f", 95% interval {number(excess - reach, 2)} to {number(excess + reach, 2)}" * (len(people) > 1)
+    return (
+        f"Mean {HEADLINES[str(measure)].name.lower()} is {number(observed)} against {number(noise)} in noise "
+        f"(excess {number(excess, 2)}{interval})."
+    )
+
+
+def noise_figure(tables: Iterator[tuple[str, pd.DataFrame, Path]]) -> Figure | None:
+    """From each network's name, its nulls and their file."""
+    parts = [(path, in_noise_units(nulls).assign(network=name)) for name, nulls, path in tables if len(nulls)]
+    parts = [(path, rows) for path, rows in parts if len(rows)]
+    if not parts:
+        return None
+    rows = pd.concat([rows for _, rows in parts], ignore_index=True)
+    dots = "A dot is a run" if rows.duplicated(["network", "measure"]).any() else "The dot is the run"
+    caption = (
+        f"Grey is noise: the range of surrogates, which are copies of a run in which nothing changes. {dots}; look "
+        "for dots to the right of the grey."
+    )
+    sources = [path for path, _ in parts]
+    return Figure("Each measure against its noise", caption, against_noise(rows), sources[0], more_sources=sources[1:])
