@@ -23,13 +23,10 @@ def demo(output_dir: Path, **running: Any) -> None:
 
 
 def simulate(output_dir: Path, **settings: Any) -> None:
-    from bids_app.simulate.study import ATLAS, write_study
+    from bids_app.simulate.study import write_study
 
-    write_study(output_dir, Simulation(**settings))
-    print(
-        f"Wrote {output_dir}. Analyse it with:\n"
-        f"  roiflux {output_dir} OUTPUT_DIR participant --atlas {output_dir / ATLAS}"
-    )
+    atlas = write_study(output_dir, Simulation(**settings))
+    print(f"Wrote {output_dir}. Analyse it with:\n  roiflux {output_dir} OUTPUT_DIR participant --atlas {atlas}")
 
 
 def spec(action: str, source: str | None) -> None:

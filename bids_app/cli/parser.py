@@ -175,7 +175,8 @@ def simulate_parser() -> Parser:
             f"--{option.name.replace('_', '-')}",
             type=float if is_pair else type(default),
             nargs=2 if is_pair else None,
-            metavar="X" if is_pair or isinstance(default, float) else "N",
+            choices=option.metadata.get("choices"),
+            metavar=None if isinstance(default, str) else "N" if isinstance(default, int) else "X",
             default=default,
             help=f"{option.metadata['help']} (default: {' '.join(map(str, default)) if is_pair else default})",
         )

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from bids_app.base.arrays import Array
 from bids_app.base.errors import UsageError
 from bids_app.base.seeds import Seed
+from bids_app.simulate.cortex import Cortex, make_cortex
 from bids_app.simulate.settings import Simulation
 
 _RADII = np.array([68.0, 84.0, 62.0])  # mm
@@ -23,6 +24,7 @@ class Brain:
     labels: Array  # for the voxels of the mask, from 1
     modules: Array
     flexible: Array
+    cortex: Cortex | None = None  # with it, `mask` is of its sites and `seeds` lie among its points
 
 
 @dataclass(frozen=True)
@@ -38,26 +40,36 @@ def make_brain(settings: Simulation) -> Brain:
     half = np.ceil(_RADII / settings.voxel_size).astype(int)
     affine = np.diag([*[settings.voxel_size] * 3, 1.0])
     affine[:3, 3] = _CENTRE - half * settings.voxel_size
-    offsets = np.moveaxis(np.indices(2 * half + 1), 0, -1) - half
-    mask = ((offsets * settings.voxel_size / _RADII) ** 2).sum(axis=-1) <= 1
-    voxels = np.argwhere(mask)
-    if not settings.modules <= settings.rois <= len(voxels) // 4:
+    if cortex := None if settings.surface == "none" else make_cortex(settings):
+        mask, points, fewest = cortex.mask, cortex.points, max(settings.modules, cortex.parts.max() + 1)
+    else:
+        offsets = np.moveaxis(np.indices(2 * half + 1), 0, -1) - half
+        mask = ((offsets * settings.voxel_size / _RADII) ** 2).sum(axis=-1) <= 1
+        points, fewest = np.argwhere(mask), settings.modules
+    if not fewest <= settings.rois <= len(points) // 4:
         raise UsageError(
-            f"{settings.rois} regions in {settings.modules} modules do not fit {len(voxels)} voxels.", "Change --rois."
+            f"{settings.rois} regions in {settings.modules} modules do not fit this brain, "
+            f"which takes {fewest} to {len(points) // 4}.",
+            "Change --rois.",
         )
-    seeds = voxels[rng.choice(len(voxels), settings.rois, replace=False)].astype(float)
+    chosen = rng.choice(len(points), settings.rois, replace=False)
+    if cortex:  # every hemisphere and structure has a region
+        firsts = np.unique(cortex.parts, return_index=True)[1]
+        chosen = np.append(firsts, chosen[~np.isin(chosen, firsts)])[: settings.rois]
+    seeds = points[chosen].astype(float)
     for _ in range(2):  # even out the sizes a little, so that no region is a speck
-        nearest = KDTree(seeds).query(voxels)[1]
+        nearest = KDTree(seeds).query(points)[1]
         seeds = np.array(
             [
-                voxels[nearest == index].mean(axis=0) if (nearest == index).any() else seed
+                points[nearest == index].mean(axis=0) if (nearest == index).any() else seed
                 for index, seed in enumerate(seeds)
             ]
         )
-    seeds = seeds[np.argsort(np.arctan2(*(seeds - half)[:, :2].T))]  # modules become wedges
+    around = cortex.positions[KDTree(points).query(seeds)[1]] - _CENTRE if cortex else seeds - half
+    seeds = seeds[np.argsort(np.arctan2(*around[:, :2].T))]  # modules become wedges
     modules = np.arange(settings.rois) * settings.modules // settings.rois
     flexible = np.diff(np.floor(np.arange(settings.rois + 1) * settings.flexible + 1e-9)) > 0
-    return Brain(mask, affine, seeds, KDTree(seeds).query(voxels)[1] + 1, modules, flexible)
+    return Brain(mask, affine, seeds, KDTree(seeds).query(points)[1] + 1, modules, flexible, cortex)
 
 
 def _noise(rng: np.random.Generator, rows: int, settings: Simulation) -> Array:
@@ -71,7 +83,7 @@ def _noise(rng: np.random.Generator, rows: int, settings: Simulation) -> Array:
 
 
 def simulate_run(brain: Brain, settings: Simulation, group: int, seed: Seed) -> SimulatedRun:
-    rng, voxels = seed.rng(), np.argwhere(brain.mask)
+    rng, voxels = seed.rng(), brain.cortex.points if brain.cortex else np.argwhere(brain.mask)
     n_rois = len(brain.seeds)
     reach = 0.45 * (len(voxels) / n_rois) ** (1 / 3)  # how far from home a seed can be, in voxels
     shared, own, series = (_noise(rng, rows, settings) for rows in (settings.modules, n_rois, len(voxels)))
@@ -96,7 +108,8 @@ def simulate_run(brain: Brain, settings: Simulation, group: int, seed: Seed) -> 
         memberships.append(modules)
     confounds = _add_artifacts(series, settings, rng)
     series *= 10
-    series += (1000 - 300 * (((voxels - voxels.mean(axis=0)) / np.ptp(voxels, axis=0)) ** 2).sum(axis=1)).astype(
+    where = brain.cortex.positions if brain.cortex else voxels
+    series += (1000 - 300 * (((where - where.mean(axis=0)) / np.ptp(where, axis=0)) ** 2).sum(axis=1)).astype(
         np.float32
     )
     return SimulatedRun(series.T, np.array(labels), np.array(memberships), confounds)

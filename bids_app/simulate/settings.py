@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from bids_app.base.errors import UsageError
+from bids_app.base.errors import UsageError, suggest
 
 GROUPS = ("control", "patient")
 
@@ -30,9 +30,22 @@ class Simulation:
     autocorrelation: float = _option(0.3, "of signals and noise, at a lag of one volume", 0, 0.99)
     artifacts: float = _option(1.0, "the strength of drift and head motion; 0 for none", 0, 100)
     seed: int = _option(0, "the random seed", 0, 2**63)
+    surface: str = field(
+        default="none",
+        metadata={
+            "help": "write runs on a made-up cortex; cifti has voxels too, and 91,282 rows at a voxel size of 2",
+            "choices": ("none", "cifti", "gifti"),
+        },
+    )
 
     def __post_init__(self) -> None:
         for name, option in self.__dataclass_fields__.items():
+            if choices := option.metadata.get("choices"):
+                if getattr(self, name) not in choices:
+                    raise UsageError(
+                        f"--{name} cannot be {getattr(self, name)}.", suggest(getattr(self, name), choices)
+                    )
+                continue
             (low, high), value = option.metadata["range"], getattr(self, name)
             if not all(low <= item <= high for item in (value if isinstance(value, tuple | list) else [value])):
                 raise UsageError(f"--{name.replace('_', '-')} must be from {low:g} to {high:g}; got {value}.")

@@ -73,7 +73,7 @@ def _compare_names(labels: Labels, own: Mapping[int, Label], table: Path, warnin
     cause = (
         f"gives {len(moved)} of the atlas's {len(own)} names to other indices than its file does ({listing(moved, 3)})."
     )
-    if 2 * len(moved) > len(own):
+    if moved and 2 * len(moved) >= len(own):
         raise DataError(f"The table {cause}", "Make its index column equal the file's keys.", table)
     if moved:
         warnings.append(f"{table.name} {cause} The table's were used; check that the two are of one release.")
@@ -91,7 +91,9 @@ def check_table(labels: Labels, present: Array, table: Path, warnings: list[str]
             table,
         )
     if unnamed:
-        warnings.append(f"{table.name} lacks the atlas's labels {listing(unnamed)}; their number is their name.")
+        warnings.append(
+            f"{table.name} lacks the atlas's labels {listing(unnamed)}; they go by the image's own name or number."
+        )
     elif labels.names_zero:
         warnings.append(
             f"{table.name} gives index 0, which is outside the atlas, to '{labels.names[0]:.40}'. "

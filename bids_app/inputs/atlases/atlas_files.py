@@ -12,7 +12,7 @@ from bids_app.base.errors import DataError, MissingInputError, UsageError, sugge
 from bids_app.base.text import require_file
 from bids_app.formats.images import Grid, open_image
 from bids_app.formats.names import BidsFile, full_space
-from bids_app.formats.surfaces import is_on_surface
+from bids_app.formats.surfaces import is_hemisphere, is_on_surface, name_pair
 from bids_app.geometry.surface_files import read_surface
 from bids_app.inputs.atlases.labels import read_labels
 from bids_app.inputs.atlases.templateflow import find_atlas, templateflow_home
@@ -127,6 +127,10 @@ def locate_path(atlas: Atlas) -> AtlasFiles:
 
 def table_beside(image: Path, levels: int = 1) -> Path | None:
     """The label table of the same name, or one that the image inherits from this many folders up."""
+    if is_hemisphere(image):  # a table under one hemisphere's name cannot speak for both
+        image = image.with_name(re.sub("hemi-[LR]_", "", image.name))
+        if name_pair(image):
+            return None
     stem = image.name.split(".")[0]
     stems = (stem, re.sub(r"_FSLMNI152_\dmm$", "", stem))
     for path in (image.with_name(name + ending) for name in stems for ending in (*_TABLE_ENDINGS, "_info.txt")):
