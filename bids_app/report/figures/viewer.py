@@ -1,4 +1,4 @@
-"""The data behind the layer slider: slices whose nodes keep their colour, and matrices."""
+"""The data behind the layer slider: views of the brain whose nodes keep their colour, and matrices."""
 
 import base64
 import zlib
@@ -61,6 +61,8 @@ def make_viewer(
         montage = brain.montage
         voxels, pixels = np.unique(montage.sites, return_inverse=True)
         data["slices"] = {"shape": montage.sites.shape, "pixels": _packed(pixels, "<u4"), "labels": montage.labels}
+        if montage.shade is not None:
+            data["slices"]["shade"] = _packed(np.rint(montage.shade * 255), "u1")
         volume = mask.fill(np.arange(1, mask.values.sum() + 1), 0) if mask else brain.regions
         rows = np.where(voxels < 0, 0, volume.ravel()[voxels])
     homes = pd.factorize(nodes["home_module"])[0] if "home_module" in nodes else np.zeros(len(nodes), int)

@@ -16,17 +16,19 @@ function blank(canvas, width, height, fontSize) {
   return Object.assign(context, { fillStyle: "#222", font: `${fontSize}px sans-serif`, textAlign: "center", textBaseline: "middle" });
 }
 
-function drawSlices(canvas, slices, pixels, members, colours) {
+function drawSlices(canvas, slices, [pixels, shade], members, colours) {
   const [rows, columns] = slices.shape;
   const context = blank(canvas, columns * ZOOM, rows * ZOOM, 11 * ZOOM);
   const image = context.createImageData(canvas.width, canvas.height);
-  const memberAt = (x, y) => members[pixels[Math.floor(y / ZOOM) * columns + Math.floor(x / ZOOM)]];
+  const placeOf = (x, y) => Math.floor(y / ZOOM) * columns + Math.floor(x / ZOOM);
+  const memberAt = (x, y) => members[pixels[placeOf(x, y)]];
   const fills = [[255, 255, 255], [215, 215, 215], ...colours];
   for (let y = 0, at = 0; y < canvas.height; y++) {
     for (let x = 0; x < canvas.width; x++) {
       const own = memberAt(x, y);
       const isBorder = x > 0 && y > 0 && (own !== memberAt(x - 1, y) || own !== memberAt(x, y - 1));
-      for (let channel = 0; channel < 3; channel++) image.data[at++] = isBorder ? 40 : fills[own][channel];
+      const light = shade ? shade[placeOf(x, y)] / 255 : 1; // a surface is lit from the front
+      for (let channel = 0; channel < 3; channel++) image.data[at++] = isBorder ? 40 : fills[own][channel] * light;
       image.data[at++] = 255;
     }
   }
@@ -64,7 +66,7 @@ function startViewer(figure) {
   const data = JSON.parse(figure.querySelector("script").textContent);
   const [button, slider, output] = ["button", "input", "output"].map((name) => figure.querySelector(name));
   const palette = data.palette.map((hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16)));
-  const pixels = data.slices && unpack(data.slices.pixels, Uint32Array);
+  const pixels = data.slices && Promise.all([unpack(data.slices.pixels, Uint32Array), data.slices.shade && unpack(data.slices.shade, Uint8Array)]);
   let timer = null;
 
   async function show() {
