@@ -9,6 +9,7 @@ from bids_app.base import references
 from bids_app.base.version import __version__
 from bids_app.catalog.measures import MEASURES, measures_of
 from bids_app.catalog.spec import Spec, atlas_of
+from bids_app.formats.surfaces import is_on_surface
 from bids_app.network.edges.intralayer import EDGE_METHODS
 from bids_app.network.nodes.declaration import node_finder
 from bids_app.report import group_methods
@@ -62,6 +63,12 @@ def _time(time: int | str | None) -> str:
 def _preparation(spec: Spec) -> Iterator[str]:
     settings = spec.denoise
     yield f"Time-varying networks were built with roiflux {__version__} (random seed {spec.seed})."
+    atlases = [atlas.path for name in spec.networks if (atlas := atlas_of(spec, name)) and atlas.path]
+    if spec.inputs.mesh or any(map(is_on_surface, atlases)):
+        yield (
+            "In runs on a surface, vertices took the place of voxels. Neighbours followed the mesh's edges within a "
+            "hemisphere, and the grid within a subcortical structure."
+        )
     if settings.dummy_scans == "auto":
         yield "Volumes flagged as non-steady-state, if any, were dropped."
     elif settings.dummy_scans:
@@ -103,7 +110,9 @@ def _windows(windows: Windows) -> str:
 
 def _atlas(atlas: Atlas | None) -> str:
     if atlas is None:
-        return "the input's regions (for images, tiles from k-means on voxel positions)"
+        return (
+            "the input's regions (for images, tiles from k-means on positions in a volume or from steps along a mesh)"
+        )
     if atlas.subject:
         return f"the regions of each run's own atlas {atlas.subject}"
     name = atlas.path.name if atlas.path else " ".join(filter(None, (atlas.templateflow, atlas.desc)))

@@ -28,10 +28,14 @@ def form_warnings(results: Iterable[StoredResult]) -> Iterator[str]:
     """`results` has one network of each run."""
     forms: dict[str | None, dict[str, str]] = {}
     namings: dict[str, StoredResult] = {}
+    rows: dict[str, str] = {}
     for result in results:
         entities, quality = BidsFile.parse(Path(result.record["Sources"][0])).entities, result.record["Quality"]
         form = strategy(entities) | {key: entities[key] for key in ("desc",) if key in entities}
         forms.setdefault(entities.get("task"), {}).setdefault(join_entities(form) or "plain", result.stem)
+        if quality["SeriesAre"] != "regions":
+            mesh = [entities[key] for key in ("space", "den") if key in entities and "Meshes" in quality]
+            rows.setdefault(" ".join([*mesh, quality["SeriesAre"]]), result.stem)
         if quality["SeriesAre"] == "regions" and "RegionNames" in quality:
             namings.setdefault(quality["RegionNames"], result)
     for found in forms.values():
@@ -40,6 +44,11 @@ def form_warnings(results: Iterable[StoredResult]) -> Iterator[str]:
                 f"The runs were denoised in different ways: {listing(f'{a} ({b})' for a, b in found.items())}. "
                 "That can pass for a difference between people; choose one form under inputs.entities."
             )
+    if len(rows) > 1:
+        yield (
+            f"The runs are of different kinds: {listing(f'{a} ({b})' for a, b in rows.items())}. Sizes and consistency "
+            "differ for that reason alone; choose one space under inputs.entities."
+        )
     yield from _misnamed(list(namings.values()))
 
 
