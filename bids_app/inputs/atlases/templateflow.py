@@ -65,6 +65,8 @@ def find_file(name: str, home: Path, may_fetch: bool) -> Path:
 
 def _fetch(file: BidsFile, home: Path, scratch: Path) -> None:
     client, root = _client(home, scratch)
+    for other in set(scratch.glob("tpl-*")) - {scratch / file.path.parent.name}:
+        shutil.rmtree(other)  # the client would take many seconds to index them all
     query = {"hemi": file.entities["hemi"], "density": file.entities["den"], "desc": None}
     client.get(file.entities["tpl"], **query, suffix=file.suffix, extension=file.extension)
     _take(root / file.path.relative_to(home), root, home)
