@@ -1,6 +1,6 @@
 """python -m benchmarks.speed [NAME ...]"""
 
-from benchmarks import group_models, peers, whole_runs
+from benchmarks import group_models, peers, surfaces, whole_runs
 from benchmarks.common import main
 
 main(
@@ -9,5 +9,6 @@ main(
         *(peers.statistics, peers.node_methods, whole_runs.startup, whole_runs.cores, whole_runs.scaling),
         *(group_models.mixed_model, group_models.nbs),
         *(whole_runs.large, whole_runs.reports, whole_runs.cohort, whole_runs.demo),
+        *(surfaces.mesh, surfaces.grayordinates),
     ]
 )
