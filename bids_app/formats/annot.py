@@ -37,13 +37,17 @@ def read_annot(path: Path) -> tuple[Array, dict[int, Label]]:
         is_numbered = count == -2  # the newer form, whose entries say their index
         if not np.array_equal(np.sort(vertices), np.arange(n_vertices)) or has_table != 1:
             raise ValueError("it lacks vertices or the colour table")
-        numbers(is_numbered)
+        size = numbers(1)[0] if is_numbered else count
         text()
         labels, by_colour = {}, {}
         for place in range(numbers(1)[0] if is_numbered else count):
             index = numbers(1)[0] if is_numbered else place
             name, (red, green, blue, _) = text(), numbers(4)
-            if index < 0 or index in labels or not 0 <= min(red, green, blue) <= max(red, green, blue) <= 255:
+            if (
+                not 0 <= index < size
+                or index in labels
+                or not 0 <= min(red, green, blue) <= max(red, green, blue) <= 255
+            ):
                 raise ValueError("its colour table is wrong")
             labels[index] = Label(name, (red / 255, green / 255, blue / 255))
             by_colour.setdefault(red + (green << 8) + (blue << 16), index)  # as in FreeSurfer, the first one counts
