@@ -1,6 +1,5 @@
 """python -m benchmarks.validation [NAME ...]: error rates, recovery of planted effects, and results on real data."""
 
-import gc
 from pathlib import Path
 
 import numpy as np
@@ -147,7 +146,6 @@ def abide(folder):
         show(f"significant keys, {name}", (stats["p_corrected"] < 0.05).sum(), detail=detail)
     people = pd.read_csv(DATA / "abide" / "participants.tsv", sep="\t").set_index("participant_id")
     rng = np.random.default_rng(0)
-    gc.freeze()  # statsmodels collects garbage in every correction
     for table, key, column in (
         ("sliding_regions", "node", "flexibility"),
         ("blocks_regions", "node", "turnover"),

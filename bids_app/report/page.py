@@ -22,7 +22,7 @@ from bids_app.report.methods import describe_methods
 from bids_app.spec.files import to_yaml
 from bids_app.store.storage import write_text
 
-_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "scikit-learn", "statsmodels", "nibabel", "matplotlib")
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "scikit-learn", "nibabel", "matplotlib")
 _CAVEATS_ON_TOP = 2
 
 Question = Literal["data", "change", "tests"]

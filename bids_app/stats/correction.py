@@ -10,12 +10,18 @@ from bids_app.stats.permutation import Shuffler, max_statistic
 
 def adjust(p: Array, method: str) -> Array:
     """`holm`, `fdr` (Benjamini–Hochberg) or `none`."""
-    from statsmodels.stats.multitest import multipletests
+    from scipy.stats import false_discovery_control
 
     adjusted, tested = p.copy(), ~np.isnan(p)
     if method != "none" and tested.any():
-        adjusted[tested] = multipletests(p[tested], method={"holm": "holm", "fdr": "fdr_bh"}[method])[1]
+        adjusted[tested] = {"holm": _holm, "fdr": false_discovery_control}[method](p[tested].clip(0, 1))
     return adjusted
+
+
+def _holm(p: Array) -> Array:
+    order, adjusted = np.argsort(p), np.empty(len(p))
+    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
+    return np.minimum(adjusted, 1)
 
 
 def max_t(

@@ -74,7 +74,9 @@ def test_a_key_with_no_variance_is_na_and_does_not_count():
     p = fit(values, Design("compare", GROUP, NONE))["p"]
     assert np.isnan(p).tolist() == [True, False, False]
     assert np.nanmin(adjust(p, "holm")) == pytest.approx(2 * np.nanmin(p))
-    assert adjust(p, "fdr")[1:] == pytest.approx(stats.false_discovery_control(p[1:]))
+    p = np.append(np.nan, np.random.default_rng(0).uniform(size=30).round(2) ** 3)  # with ties
+    for method, theirs in (("holm", "holm"), ("fdr", "fdr_bh")):
+        assert adjust(p, method)[1:] == pytest.approx(sm.stats.multipletests(p[1:], method=theirs)[1])
 
 
 @pytest.mark.parametrize("case", ["welch", "freedman-lane", "sign flips"])
