@@ -58,6 +58,18 @@ def assert_same_tables(first, second):
         pd.testing.assert_frame_equal(read(io.StringIO(ours[name])), read(io.StringIO(theirs[name])), rtol=1e-8)
 
 
+def test_the_image_is_small(engine):
+    size = subprocess.check_output([engine[0], "image", "inspect", "--format", "{{.Size}}", "roiflux"])
+    assert int(size) <= 700e6
+
+
+@needs_shared
+def test_fsaverage5_needs_no_network(container):
+    words = ["/data/surface", "/out", "participant", "--dry-run"]
+    atlas = "/data/surface-files/atlases/fsa5_lh_schaefer_200.annot"
+    assert "estimated memory" in finish(container(SHARED / "data", *words, "--atlas", atlas))
+
+
 def test_the_demo(container, cli, tmp_path):
     assert finish(container(tmp_path, "demo", "/out")).count("Found") == 2
     cli("demo", tmp_path / "native")
