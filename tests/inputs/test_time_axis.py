@@ -54,7 +54,7 @@ def test_volumes_that_were_cut_off_keep_their_place(study, tool):
     elif tool == "XCP-D":
         save_table(study.path(f"{RUN}_space-fsLR_den-91k_desc-linc_qc.tsv"), {"num_dummy_volumes": [5], "x": [1]})
     elif tool == "XCP-D before 0.7":
-        study.path(f"{RUN}_space-fsLR_desc-linc_qc.csv").write_text("sub,num_dummy_volumes\n01,5\n")
+        study.path(f"{RUN}_space-fsLR_desc-linc_qc.csv").write_text("Sub,Num Dummy Volumes\n01,5\n")
     else:
         save_image(study.folder / "raw" / "sub-01" / "func" / f"{RUN}_bold.nii.gz", bold())
         study.json(f"{stem}_timeseries.json", StartTime=10 * (tool == "StartTime"))

@@ -8,21 +8,22 @@ import numpy as np
 
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError
-from bids_app.inputs.tables import read_table, without_hash
+from bids_app.inputs.tables import column_key, read_table, without_hash
 from bids_app.signal.upstream import Upstream
 
 
 def read_outliers(path: Path, warnings: list[str]) -> Array:
     """The censored volumes. An `exact_<n>` column only draws a random subset of the others."""
     table = read_table(path, warnings)
-    flags = [table.integers(index) for index, name in enumerate(table.header) if not name.lower().startswith("exact_")]
+    names = map(column_key, table.header)
+    flags = [table.integers(index) for index, name in enumerate(names) if not name.startswith("exact_")]
     return np.asarray(np.any([np.zeros(len(table.rows)), *flags], axis=0))
 
 
 def read_count(path: Path, column: str, warnings: list[str]) -> int | None:
     """A count from the quality table, which has one row."""
     table = read_table(path, warnings, (column,))
-    names = [without_hash(name) for name in table.header]
+    names = [column_key(without_hash(name)) for name in table.header]
     if column not in names or not table.rows or table.texts(names.index(column))[0] is None:
         return None
     count = int(table.integers(names.index(column))[0])
