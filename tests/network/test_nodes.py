@@ -88,14 +88,18 @@ def test_nodes_are_contiguous_and_ignore_scale_and_shift(nodes, seed):
     assert (labels_of(moved, nodes, atlas=cubes(), mask=mask) == labels).all()
 
 
+@pytest.mark.parametrize("count", [2, 9, 100])
 @pytest.mark.parametrize(("linkage", "metric"), [("ward", "euclidean"), ("average", "cosine")])
-def test_agglomerative_equals_scikit_learn(linkage, metric):
-    data = bold(volumes=30)
-    series = data.reshape(-1, 30)
-    scores = (series - series.mean(axis=1, keepdims=True)) / series.std(axis=1, keepdims=True)
-    expected = AgglomerativeClustering(9, metric=metric, linkage=linkage, connectivity=grid_to_graph(*SHAPE))
-    found = labels_of(data, {"method": "agglomerative", "linkage": linkage, "n_rois": 9, "min_size": 1})
-    assert adjusted_rand_score(expected.fit_predict(scores), found.ravel()) == 1
+def test_agglomerative_equals_scikit_learn(linkage, metric, count):
+    rng = np.random.default_rng(count)
+    data = ndimage.gaussian_filter(rng.normal(size=(10, 9, 8, 30)), (0.7, 0.7, 0.7, 0))
+    pieces = ndimage.label(rng.random(data.shape[:3]) < 0.8)[0]
+    mask = pieces == np.bincount(pieces.ravel()).argmax()
+    scores = (data[mask] - data[mask].mean(axis=1, keepdims=True)) / data[mask].std(axis=1, keepdims=True)
+    graph = grid_to_graph(*mask.shape, mask=mask)
+    expected = AgglomerativeClustering(count, metric=metric, linkage=linkage, connectivity=graph).fit_predict(scores)
+    found = labels_of(data, {"method": "agglomerative", "linkage": linkage, "n_rois": count, "min_size": 1}, mask=mask)
+    assert adjusted_rand_score(expected, found[mask]) == 1
 
 
 def test_agglomerative_never_joins_separate_pieces():

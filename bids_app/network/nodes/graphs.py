@@ -5,6 +5,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from bids_app.base.arrays import Array
+from bids_app.base.jit import bare_kernel
+from bids_app.base.simd import dot
 
 
 def symmetric(first: Array, second: Array, weights: Array, size: int) -> sparse.csr_array:
@@ -24,3 +26,16 @@ def largest_pieces(labels: Array, first: Array, second: Array) -> Array:
     order = np.lexsort((piece, -np.bincount(piece)[piece], labels))
     largest = piece[order[np.unique(labels[order], return_index=True)[1]]]
     return np.where(np.isin(piece, largest), labels, 0)
+
+
+def pair_products(unit: Array, first: Array, second: Array) -> Array:
+    """Pearson's r of each pair of rows of a `unit_window`."""
+    products = np.empty(len(first))
+    _pair_products(unit, np.ascontiguousarray(first), np.ascontiguousarray(second), products)
+    return products
+
+
+@bare_kernel
+def _pair_products(unit: Array, first: Array, second: Array, products: Array) -> None:
+    for pair in range(len(products)):
+        products[pair] = dot(unit, first[pair], unit, second[pair])
