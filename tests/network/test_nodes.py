@@ -7,8 +7,8 @@ from sklearn.metrics import adjusted_rand_score
 
 from bids_app import build_network
 from bids_app.base.seeds import Seed
+from bids_app.network.nodes.eigenvectors import leading_eigenvectors
 from bids_app.network.nodes.growth import grow
-from bids_app.network.nodes.ncut import leading_eigenvectors
 from bids_app.network.nodes.reho import reho
 from bids_app.network.series import unit_window
 from bids_app.network.space import face_neighbors
@@ -109,17 +109,19 @@ def test_agglomerative_never_joins_separate_pieces():
     assert adjusted_rand_score(ndimage.label(mask)[0].ravel(), labels.ravel()) == 1
 
 
-def test_ncut_finds_planted_blocks():
-    rng = np.random.default_rng(0)
-    data = rng.normal(size=(9, 80))[cubes()] + rng.normal(size=(*SHAPE, 80))
-    assert adjusted_rand_score(cubes().ravel(), labels_of(data, {"method": "ncut", "n_rois": 8}).ravel()) == 1
+@pytest.mark.parametrize("scale", [1, 2])
+def test_ncut_finds_planted_blocks(scale):
+    rng, truth = np.random.default_rng(0), np.kron(cubes(), np.ones((scale,) * 3, int))
+    data = rng.normal(size=(9, 80))[truth] + rng.normal(size=(*truth.shape, 80))
+    assert adjusted_rand_score(truth.ravel(), labels_of(data, {"method": "ncut", "n_rois": 8}).ravel()) == 1
 
 
-def test_the_eigenvectors_of_ncut_are_lapacks():
+@pytest.mark.parametrize(("size", "copies"), [(100, 1), (400, 1), (80, 5)])
+def test_the_eigenvectors_of_ncut_are_lapacks(size, copies):
     rng = np.random.default_rng(0)
-    half = sparse.random_array((300, 300), density=0.02, rng=rng)
-    matrix = (half + half.T) / np.abs(np.linalg.eigvalsh((half + half.T).toarray())).max()
-    found, expected = leading_eigenvectors(matrix.tocsr(), 10, rng), np.linalg.eigh(matrix.toarray())[1][:, -10:]
+    half = sparse.block_diag([sparse.random_array((size, size), density=6 / size, rng=rng)] * copies)
+    matrix = sparse.csr_array(half + half.T) / np.abs(np.linalg.eigvalsh((half + half.T).toarray())).max()
+    found, expected = leading_eigenvectors(matrix, 10, rng, 0), np.linalg.eigh(matrix.toarray())[1][:, -10:]
     assert found @ found.T == pytest.approx(expected @ expected.T, abs=1e-3)
 
 

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from bids_app.base.arrays import Array, join, row_blocks
+from bids_app.base.arrays import Array
 from bids_app.network.nodes.declaration import NodeFinder
 from bids_app.network.nodes.dilation import dilate
-from bids_app.network.nodes.graphs import largest_pieces, symmetric
+from bids_app.network.nodes.eigenvectors import leading_eigenvectors
+from bids_app.network.nodes.graphs import largest_pieces, pair_products, symmetric
 from bids_app.network.nodes.voxels import Voxels
 from bids_app.network.space import neighbor_pairs
 from bids_app.spec.nodes import NcutNodes
@@ -14,54 +15,30 @@ from bids_app.spec.nodes import NcutNodes
 # Thresholding leaves many small islands, and cutting one off is free. A self-link and an equal
 # added degree give that a price, so that islands do not use up all the clusters.
 _OFFSET = 0.5
+_TOLERANCE = 0.03  # of the eigenvectors; exact ones give the same consistency
+_SAMPLED = 32  # vertices for each cluster, on which the rotation is found first
+_SETTLED = 3e-4
 
 
 def ncut_nodes(voxels: Voxels, settings: NcutNodes) -> Array:
-    unit, size = voxels.unit, len(voxels.unit)
     first, second = neighbor_pairs(voxels.neighbors)
-    blocks = row_blocks(len(first), unit.shape[1])
-    r = join(np.einsum("ij,ij->i", unit[first[rows]], unit[second[rows]]) for rows in blocks)
+    r = pair_products(voxels.unit, first, second)
     linked = (r >= settings.threshold) & (r > 0)
-    graph = symmetric(first[linked], second[linked], r[linked], size)
+    graph = symmetric(first[linked], second[linked], r[linked], len(voxels.unit))
+    return dilate(largest_pieces(cut(graph, voxels.n_rois, voxels.seed.rng()), first, second), voxels.neighbors)
+
+
+def cut(graph: sparse.csr_array, count: int, rng: np.random.Generator) -> Array:
+    """At most `count` clusters, from 1. A vertex with no link, or on an island that gets no cluster, has 0."""
     attached = np.flatnonzero(graph.sum(axis=1))
-    labels = np.zeros(size, np.int64)
+    labels = np.zeros(graph.shape[0], np.int64)
     if not len(attached):
         return labels
     graph = graph[attached][:, attached]
     scale = sparse.diags_array(1 / np.sqrt(graph.sum(axis=1) + 2 * _OFFSET))
     affinity = (scale @ (graph + _OFFSET * sparse.eye_array(len(attached))) @ scale).tocsr()
-    rng = voxels.seed.rng()
-    labels[attached] = 1 + _discretize(leading_eigenvectors(affinity, min(voxels.n_rois, len(attached)), rng), rng)
-    return dilate(largest_pieces(labels, first, second), voxels.neighbors)
-
-
-def leading_eigenvectors(matrix: sparse.csr_array, count: int, rng: np.random.Generator) -> Array:
-    """The eigenvectors of the highest eigenvalues of a symmetric matrix whose spectrum lies in [-1, 1].
-
-    Chebyshev-filtered subspace iteration: for hundreds of vectors it is several times quicker than
-    ARPACK, and it does not miss repeated eigenvalues.
-    """
-    size = matrix.shape[0]
-    block = np.linalg.qr(rng.standard_normal((size, min(size, count + max(20, count // 5)))))[0]
-    for _ in range(100):
-        product = matrix @ block
-        values, rotation = np.linalg.eigh(block.T @ product)
-        block = block @ rotation
-        residual = product @ rotation[:, -count:] - block[:, -count:] * values[-count:]
-        if np.linalg.norm(residual, axis=0).max() < 1e-5:
-            break
-        # The filter damps [-1, lowest value]; its degree stops short of making the block ill-conditioned.
-        centre, radius = (values[0] - 1) / 2, (values[0] + 1) / 2
-        doubled = (2 / radius * (matrix - centre * sparse.eye_array(size))).tocsr()
-        degree = int(np.clip(12 / np.arccosh(max((1 - centre) / radius, 1.001)), 2, 60))
-        for start in range(0, block.shape[1], 16):  # a few columns at a time stay in the cache
-            before = np.ascontiguousarray(block[:, start : start + 16])
-            now = doubled @ before / 2
-            for _ in range(degree - 1):
-                before, now = now, doubled @ now - before
-            block[:, start : start + 16] = now / np.linalg.norm(now, axis=0)
-        block = np.ascontiguousarray(linalg.qr(block, mode="economic", check_finite=False)[0])
-    return block[:, -count:]
+    labels[attached] = 1 + _discretize(leading_eigenvectors(affinity, min(count, len(attached)), rng, _TOLERANCE), rng)
+    return labels
 
 
 def _discretize(vectors: Array, rng: np.random.Generator) -> Array:
@@ -69,22 +46,34 @@ def _discretize(vectors: Array, rng: np.random.Generator) -> Array:
     lengths = np.linalg.norm(vectors, axis=1)
     reached = lengths > 1e-4 * lengths.max()
     rows = vectors[reached] / lengths[reached, None]
-    size, count = rows.shape
-    rotation, likeness = np.empty((count, count)), np.zeros(size)
+    count = rows.shape[1]
+    sample = rows[rng.permutation(len(rows))[: _SAMPLED * count]]
+    rotation, likeness = np.empty((count, count), rows.dtype), np.zeros(len(sample))
     for column in range(count):
-        rotation[:, column] = rows[np.argmin(likeness) if column else rng.integers(size)]
-        likeness += np.abs(rows @ rotation[:, column])
-    fit = 0.0
+        rotation[:, column] = sample[np.argmin(likeness)]
+        likeness += np.abs(sample @ rotation[:, column])
+    for own in (sample, rows):
+        rotation = _rotate(own, rotation)
+    result = np.full(len(vectors), -1)
+    result[reached] = np.argmax(rows @ rotation, axis=1)
+    return result
+
+
+def _rotate(rows: Array, rotation: Array) -> Array:
+    """Take the nearest partition and the rotation that is nearest to it in turn, until the fit stops rising."""
+    (size, count), fit = rows.shape, 0.0
     for _ in range(30):
         cluster = np.argmax(rows @ rotation, axis=1)
-        indicator = sparse.csr_array((np.ones(size), (cluster, np.arange(size))), shape=(count, size))
-        left, strengths, right = linalg.svd(indicator @ rows, lapack_driver="gesvd")
-        if strengths.sum() <= fit * (1 + 1e-5):
+        indicator = sparse.csr_array((np.ones(size, rows.dtype), (cluster, np.arange(size))), shape=(count, size))
+        try:
+            left, strengths, right = linalg.svd(indicator @ rows)
+        except linalg.LinAlgError:  # the quick driver, rarely, does not converge
+            left, strengths, right = linalg.svd(indicator @ rows, lapack_driver="gesvd")
+        rotation = right.T @ left.T
+        if strengths.sum() <= fit * (1 + _SETTLED):
             break
-        fit, rotation = strengths.sum(), right.T @ left.T
-    result = np.full(len(vectors), -1)
-    result[reached] = cluster
-    return result
+        fit = strengths.sum()
+    return rotation
 
 
 def describe(settings: NcutNodes, _: str) -> str:
