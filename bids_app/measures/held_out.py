@@ -24,15 +24,19 @@ def held_out_consistency(network: Network, context: Context) -> tuple[float, lis
             "held_out_consistency is n/a: the windows are too short, for data this smooth in time, to be split into "
             "independent halves. Use longer windows."
         ]
-    scores = []
+    scores, warnings = [], []
     for side in (0, 1):
         fitted = [Window(int(own[0]), len(own), own) for own in halves[side] if len(own)]
-        layers = _refit(network, fitted, context, context.seed / "held out" / side).layers
+        half = _refit(network, fitted, context, context.seed / "held out" / side)
+        news = (text for text in half.notes.warnings if text not in network.notes.warnings)
+        warnings += [f"For held_out_consistency alone, which fits half of each window: {text}" for text in news]
         others = (own for own in halves[1 - side] if len(own))
-        scores += [_score(layer, context.series, own) for layer, own in zip(layers, others, strict=True)]
-    short = sum(not len(own) for own in halves[0])
-    warning = f"held_out_consistency leaves out {short} of {len(windows)} windows, which are too short to be split."
-    return mean(scores), [warning] if short else []
+        scores += [_score(layer, context.series, own) for layer, own in zip(half.layers, others, strict=True)]
+    if short := sum(not len(own) for own in halves[0]):
+        warnings.append(
+            f"held_out_consistency leaves out {short} of {len(windows)} windows, which are too short to be split."
+        )
+    return mean(scores), list(dict.fromkeys(warnings))
 
 
 def _refit(network: Network, windows: Sequence[Window], context: Context, seed: Seed) -> Network:

@@ -52,3 +52,9 @@ def test_windows_that_cannot_be_split_are_named():
     found, warnings = summary(bold(), "greedy", bounds=[[0, 8], [10, 60]])
     assert found["held_out_consistency"] > 0
     assert "1 of 2 windows" in warnings[0]
+
+
+def test_a_half_too_short_to_choose_the_switch_cost_is_named():
+    (warning,) = summary(bold(), "tracked", length=20)[1]
+    assert warning.startswith("For held_out_consistency alone")
+    assert "fixed at 4" in warning
