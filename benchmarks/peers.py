@@ -70,17 +70,6 @@ def window(folder):
     show("times one BLAS product of voxels × nodes × volumes", ours / blas, detail=f"{blas:.3f} s")
 
 
-def node_methods(folder):
-    """seconds for one window of 80 volumes, by node method"""
-    methods = {"random": "random", "min": {"priority": "min-correlation"}, "ncut": "ncut"}
-    methods |= {linkage: {"method": "agglomerative", "linkage": linkage} for linkage in ("ward", "average")}
-    analyser, _ = _analyser(
-        folder, **{name: {"windows": {"bounds": [[0, 80]]}, "nodes": nodes} for name, nodes in methods.items()}
-    )
-    for name in methods:
-        show(name, timed(lambda name=name: analyser.analyse(name), 2 if name != "ncut" else 1))
-
-
 def reading(folder):
     """reading, masking and band-pass filtering one run"""
     files, spec = _files(folder), _spec({"band": [0.01, 0.08]}, a={"windows": {"length": 80}, "nodes": "atlas"})

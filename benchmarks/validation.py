@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
+from benchmarks.calibration.parcellations import held_out, normalised_cut
+from benchmarks.calibration.tracked import tracked_borders, tracked_choice, tracked_surrogates
 from benchmarks.common import DATA, command, main, show
 from bids_app import build_network
 from bids_app.base.seeds import Seed
@@ -168,4 +170,9 @@ def abide(folder):
             show(f"family-wise error, {table}.{column}, {correction}", rate, ("<=", 0.08))
 
 
-main([surrogates, borders, switching, parcellations, abide])
+main(
+    [
+        *(surrogates, borders, switching, parcellations, abide),
+        *(tracked_borders, tracked_choice, tracked_surrogates, held_out, normalised_cut),
+    ]
+)
