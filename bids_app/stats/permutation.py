@@ -84,6 +84,15 @@ def max_statistic(shuffler: Shuffler) -> Array:
     return shuffler.p_values(np.abs(shuffler.observed), _largest)
 
 
+def ranked_statistic(shuffler: Shuffler, rank: int) -> float:
+    """The p of having `rank` keys with so large a |t|, or F."""
+
+    def ranked(statistics: Array) -> Array:
+        return np.partition(np.nan_to_num(np.abs(statistics)), -rank, axis=1)[:, -rank]
+
+    return float(shuffler.p_values(ranked(shuffler.observed[None]), ranked)[0])
+
+
 def network_based(shuffler: Shuffler, ends: Array, threshold: float) -> dict[str, Array]:
     """Each link's component among those with |t| above the threshold, and that component's family-wise p.
 

@@ -15,7 +15,7 @@ from bids_app.stats.design import fit, why_untested
 from bids_app.stats.groups import GroupsDesign
 from bids_app.stats.mixed import MixedDesign
 from bids_app.stats.model import Design
-from bids_app.stats.permutation import Shuffler, joint, max_statistic, network_based
+from bids_app.stats.permutation import Shuffler, joint, max_statistic, network_based, ranked_statistic
 from bids_app.stats.reliability import icc
 
 RNG = np.random.default_rng(1)
@@ -159,6 +159,12 @@ def test_max_f_equals_a_loop():
     nulls = [[max(hc3_f(y).fvalue for y in own.T) for own in way] for way in shuffles(residuals, 29)]
     expected = larger_p([hc3_f(y).fvalue for y in VALUES.T[:2]], nulls)
     assert max_statistic(Shuffler(VALUES[:, :2], GroupsDesign(MEMBERS, AGE), 29, SEED)) == pytest.approx(expected)
+
+
+def test_the_second_largest_statistic_equals_a_loop():
+    nulls = [[np.sort(np.abs(welch(own)))[-2] for own in way] for way in shuffles(VALUES - VALUES.mean(axis=0), 59)]
+    found = ranked_statistic(Shuffler(VALUES, Design("compare", 1.0 * (LEVEL < 2), NONE), 59, SEED), 2)
+    assert [found] == pytest.approx(larger_p(np.sort(np.abs(welch(VALUES)))[-2], nulls))
 
 
 def test_the_network_based_statistic_equals_a_loop_over_graphs():

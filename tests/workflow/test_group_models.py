@@ -14,7 +14,7 @@ from statsmodels.stats.oneway import anova_oneway
 
 from bids_app import run
 from bids_app.catalog.spec import Spec
-from bids_app.report.sections.group_findings import sentences
+from bids_app.report.sections.group_findings import answer, sentences
 from bids_app.report.stored_group import StoredGroup
 from bids_app.report.stored_test import StoredTest
 from bids_app.store.derivative import Derivative
@@ -223,6 +223,25 @@ def test_the_correction_across_tests_and_planted_links(group):
     assert others["excess_p_family"].tolist() == pytest.approx(multipletests(others["excess_p"], method="holm")[1])
     pairs = group.table("one", "contrasts")
     assert pairs["p_family"].tolist() == pairs["p_corrected"].clip(lower=others["p_family"].iloc[0]).tolist()
+
+
+def test_a_finding_that_shuffles_do_not_confirm_is_doubted(group):
+    """Four people have 16 patterns of signs, so no shuffle test reaches 0.05, however large t is."""
+    links = {"measure": "links.sd", "against": 0}
+    few = links | {"where": {"task": "rest", "arm": "b"}}
+    group(few=few, many=links)
+    assert (group.table("few")["p_corrected"] < 0.05).any()
+    assert [group.record(name)["Unconfirmed"] for name in ("few", "many")] == [["p_corrected"], []]
+    assert "shuffling people confirms none of what Holm's correction finds" in group.says("few")
+    stored = StoredGroup(Derivative(group.out))
+    verdicts = [answer(StoredTest(stored, name, stored.spec.group.tests[name]), []).verdict for name in ("few", "many")]
+    assert verdicts == ["Perhaps", "Found"]
+
+
+def test_a_p_at_the_floor_of_its_shuffles_is_named_in_a_large_family(group):
+    nbs = {"measure": "links.sd", "against": 0, "correction": "nbs", "threshold": 3, "permutations": 99}
+    group(nbs=nbs, regions=TWO | {"measure": "regions.turnover"}, settings={"correction": "holm"})
+    assert "Raise `permutations`" in group.record("nbs")["Warnings"][-1]
 
 
 def test_links_are_fishers_z_over_layers(finished):

@@ -28,6 +28,9 @@ def answer(own: StoredTest, noise_caveats: list[str]) -> Answer:
     verdict, tone = _verdict(own, table)
     if own.test.against is not None and _uses_surrogates(own.test, table) and tone != "no" and noise_caveats:
         caveats, verdict, tone = [*noise_caveats, *caveats], "Perhaps", "doubt"
+    deciding = "excess_p_corrected" if "excess_p" in table and table["excess_p"].notna().any() else "p_corrected"
+    if tone == "yes" and deciding in own.record.get("Unconfirmed", ()):
+        verdict, tone = "Perhaps", "doubt"
     notes = gloss(own.test.column)
     if tone == "yes" and not caveats and len(own.group.record["Tests"]) > 1 and "p_family" not in table:
         notes.append("Each test is corrected within itself, and not for the other tests.")

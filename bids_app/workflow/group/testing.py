@@ -45,6 +45,7 @@ def run_tests(
             failures[f"test {name}"] = error
     if settings.correction != "none" and outcomes:
         _correct_across(settings, outcomes)
+        _check_reach(settings, outcomes)
         if failed := [name for name in settings.tests if name not in outcomes]:
             cohort.warnings.append(f"The correction across tests leaves out those that failed: {listing(failed)}.")
     for name, outcome in outcomes.items():
@@ -84,12 +85,26 @@ def _correct_across(settings: Group, outcomes: Mapping[str, Outcome]) -> None:
                 _add_family(pairs, prefix, np.maximum(of_key, pairs[f"{prefix}p_corrected"]))
 
 
+def _check_reach(settings: Group, outcomes: Mapping[str, Outcome]) -> None:
+    """A p from shuffles has a floor, which a large family can lift above alpha whatever the data."""
+    for name, outcome in outcomes.items():
+        test, table = settings.tests[name], outcome.tables.get("joint", outcome.tables["stats"])
+        if test.is_multiverse or test.correction == "nbs":
+            at_floor = table["p" if test.is_multiverse else "p_corrected"] < 1.5 / (test.permutations + 1)
+            if (table.loc[at_floor, "p_family"] >= test.alpha).any():
+                outcome.warnings.append(
+                    f"No shuffle of {test.permutations:,} reached the data, and yet that p is too large for the "
+                    "correction across tests. Raise `permutations`, or test fewer keys."
+                )
+
+
 def _add_family(table: pd.DataFrame, prefix: str, p: Array) -> None:
     table.insert(table.columns.get_loc(f"{prefix}p_corrected") + 1, f"{prefix}p_family", p)
 
 
 def _write(name: str, test: GroupTest, outcome: Outcome, stage: Staging) -> dict[str, Any]:
     record = {"LeftOut": outcome.left_out, "Warnings": outcome.warnings, "Caveats": outcome.caveats}
+    record["Unconfirmed"] = outcome.unconfirmed
     stats = outcome.tables["stats"]
     about = f"The test of {test.measure} in network {listing(test.networks)}."
     stage.table(f"test-{name}_stats", stats, about, Test=test.model_dump(mode="json"), **record)

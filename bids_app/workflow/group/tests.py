@@ -17,6 +17,7 @@ from bids_app.stats.correction import adjust, max_t
 from bids_app.stats.design import fit, why_untested
 from bids_app.stats.permutation import Shuffler, joint, network_based
 from bids_app.workflow.group.cohort import Cohort
+from bids_app.workflow.group.confirmation import confirm, doubt
 from bids_app.workflow.group.confounds import find_confounds
 from bids_app.workflow.group.design import Layout, lay_out
 from bids_app.workflow.group.sample import Sample, gather_sample
@@ -34,6 +35,7 @@ class Outcome:
     left_out: dict[str, str]
     warnings: list[str]
     caveats: list[str]
+    unconfirmed: list[str]  # columns of corrected p values, of whose findings shuffles confirm none
 
 
 @dataclass(frozen=True)
@@ -155,10 +157,17 @@ def run_test(
     confounds, motion = find_confounds(results, sample, layout, variables)
     if motion is not None:
         tables["motion"] = motion
+    unconfirmed = []
+    for prefix, own in (("", values), ("excess_", sample.excess)):
+        column = f"{prefix}p_corrected"
+        check = None if own is None else confirm(own, found["stats"][column], layout, seed, threads)
+        if check and check.confirmed < check.significant:
+            confounds.append(doubt(check, test.correction, bool(prefix)))
+            unconfirmed += [column] * (not check.confirmed)
     warnings = [*_omissions(sample, layout, found["stats"]), *(confound.warning for confound in confounds)]
     if len(methods) > 1 and sample.excess is not None:
         warnings.append(f"The excess has no joint test, since the networks' surrogates differ: {listing(methods)}.")
-    return Outcome(tables, sample.left_out, warnings, [confound.caveat for confound in confounds])
+    return Outcome(tables, sample.left_out, warnings, [confound.caveat for confound in confounds], unconfirmed)
 
 
 def _surrogates(stacks: Mapping[str, Stack]) -> Surrogates | None:
