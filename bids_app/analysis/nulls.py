@@ -52,7 +52,7 @@ class Noise:
     rounding: float = 1e-10
     summaries: list[dict[str, float]] = field(default_factory=list)
     counts: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
-    _sums: dict[tuple[str, str], pd.DataFrame] = field(default_factory=dict)
+    _sums: dict[tuple[object, ...], Array] = field(default_factory=dict)
     _regional: dict[str, Array] = field(default_factory=dict)
 
     def add(self, result: Result) -> None:
@@ -71,9 +71,8 @@ class Noise:
         if table == "regions":
             self._regional[column] = self._regional.get(column, 0) + own
             return
-        frame = pd.DataFrame(own, pd.MultiIndex.from_arrays([part[key] for key in TABLES[table].keys]))
-        before = self._sums.get((table, column))
-        self._sums[table, column] = frame if before is None else before.add(frame, fill_value=0)
+        for *key, sums in zip(*(part[key] for key in TABLES[table].keys), own, strict=True):
+            self._sums[table, column, *key] = self._sums.get((table, column, *key), 0) + sums
 
     def beside(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         """The run's tables with `nulls`, and with every column that compares them with the surrogates."""
@@ -87,9 +86,9 @@ class Noise:
             sums = np.full((len(table), 2), np.nan)
             if name == "regions":
                 sums = self._regional.get(column, sums)
-            elif (name, column) in self._sums:
-                keys = pd.MultiIndex.from_frame(table[list(TABLES[name].keys)])
-                sums = self._sums[name, column].reindex(keys).to_numpy()
+            else:
+                for row, key in enumerate(table[list(TABLES[name].keys)].itertuples(index=False)):
+                    sums[row] = self._sums.get((name, column, *key), np.nan)
             values = table[column].to_numpy(float)
             table = table.assign(**{f"{column}_excess": self._excess(values, ratio(*sums.T))})
         return table
