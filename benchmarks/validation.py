@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
+from benchmarks.calibration import noise
 from benchmarks.calibration.parcellations import held_out, normalised_cut
 from benchmarks.calibration.tracked import tracked_borders, tracked_choice, tracked_surrogates
 from benchmarks.common import DATA, command, main, show
 from bids_app import build_network
 from bids_app.base.seeds import Seed
-from bids_app.base.threads import thread_map
 from bids_app.simulate.brain import make_brain, simulate_run
 from bids_app.simulate.settings import Simulation
 from bids_app.stats.correction import adjust, max_t
@@ -28,38 +28,6 @@ def _simulate(number, **settings):
     data, atlas = np.zeros((*brain.mask.shape, settings.volumes)), np.zeros(brain.mask.shape)
     data[brain.mask], atlas[brain.mask] = run.series, brain.labels
     return brain, data, atlas, run
-
-
-def surrogates(_):
-    """the share of 100 simulations that 19 phase surrogates reject at 0.05"""
-    measures = {"consistency": {"between_pairs": 100}, "stability": {}}
-
-    def p_values(number, autocorrelation, move):
-        _, data, atlas, _ = _simulate(
-            number, autocorrelation=autocorrelation, move=(move, move), switch=(0, 0), voxel_size=10
-        )
-        network = build_network(
-            data,
-            atlas=atlas,
-            windows={"length": 40},
-            nodes="greedy",
-            measures=measures,
-            surrogates="phase",
-            seed=number,
-        )
-        return network.tables["nulls"].set_index("measure")["p_lower"]
-
-    for what, first, settings, target in (
-        ("stationary, white", 0, (0, 0), ("<=", 0.1)),
-        ("stationary, autocorrelated (0.6)", 100, (0.6, 0), ("<=", 0.1)),
-        ("borders move (0.8 per window)", 200, (0.3, 0.8), (">=", 0.9)),
-        ("borders move rarely (0.1)", 300, (0.3, 0.1), None),
-    ):
-        p = pd.DataFrame(
-            thread_map(lambda number, settings=settings: p_values(number, *settings), range(first, first + 100), 2)
-        )
-        for measure in ("next_consistency_change", "stability"):
-            show(f"{what}: {measure}", (p[measure] <= 0.05).mean(), target)
 
 
 def borders(_):
@@ -172,7 +140,8 @@ def abide(folder):
 
 main(
     [
-        *(surrogates, borders, switching, parcellations, abide),
+        *noise.CALIBRATIONS,
+        *(borders, switching, parcellations, abide),
         *(tracked_borders, tracked_choice, tracked_surrogates, held_out, normalised_cut),
     ]
 )

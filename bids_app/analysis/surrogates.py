@@ -8,7 +8,7 @@ from bids_app.base import limits
 from bids_app.base.arrays import Array
 from bids_app.base.seeds import Seed
 from bids_app.signal.denoise import denoising_operator
-from bids_app.signal.envelope import fit_envelope, sampled_rows
+from bids_app.signal.envelope import envelope_basis, sampled_rows
 from bids_app.signal.matched import Basis, Operator, matched_basis
 from bids_app.signal.run import Timeline, columns
 from bids_app.signal.surrogates import SurrogateMaker
@@ -53,7 +53,7 @@ class RunSurrogates:
         if method != "envelope":
             return self._matched if method == "matched" else None
         rows = self.series[sampled_rows(len(self.series)), columns(self.timeline.retained)]
-        return matched_basis(self._operator, fit_envelope(rows, self._operator))
+        return envelope_basis(rows, self._operator)
 
     def obstacle(self, method: str) -> str | None:
         """Why the run cannot have such surrogates, if it cannot."""

@@ -3,11 +3,12 @@
 import numpy as np
 
 from bids_app.base.arrays import Array, ratio
-from bids_app.signal.matched import Operator, matched_basis
+from bids_app.signal.matched import Basis, Operator, matched_basis
 
 SAMPLED_ROWS = 1000
-_ROUNDS = 8
-_SMOOTHING = 1.0  # in volumes
+_ROUNDS = 6
+_SMOOTHING = 0.6  # the SD of a Gaussian, in independent volumes
+_STOP_BAND = 0.02  # of the typical power
 _NEGLIGIBLE = 1e-4  # of the strongest coefficient's power: what a filter elsewhere has emptied
 
 
@@ -27,15 +28,38 @@ def _z_scores(rows: Array) -> Array:
     return centred / np.maximum(centred.std(axis=1, keepdims=True), np.finfo(float).tiny)
 
 
-def fit_envelope(rows: Array, operator: Operator) -> Array:
-    """The scale of each raw volume, from denoised rows.
+def envelope_basis(rows: Array, operator: Operator) -> Basis:
+    """The matched basis of a run whose strength varies, from a sample of its denoised rows."""
+    from scipy.ndimage import gaussian_filter1d
+
+    rows, plain = _z_scores(rows), matched_basis(operator)
+    power = ((rows @ plain.analysis) ** 2).mean(axis=0)
+    # A filter that left no record shows as a stop band. Unless it is part of the operator, the scale would
+    # spread the surrogates' spectrum into it.
+    smooth = np.exp(gaussian_filter1d(np.log(power + np.finfo(float).tiny), len(power) / 80))
+    gain = np.sqrt(np.minimum(1, smooth / (_STOP_BAND * _typical(smooth))))
+    operator = Operator(operator.times, operator.matrix @ (plain.analysis * gain) @ plain.synthesis)
+    # The narrower the band, the less can be told about single volumes.
+    variances = power * (plain.synthesis**2).sum(axis=1)
+    variances = np.minimum(variances, 0.1 * _typical(variances))
+    volumes_per_freedom = len(operator.times) * _typical(variances) / variances.sum()
+    return matched_basis(operator, _fit_scale(rows, operator, _SMOOTHING * volumes_per_freedom))
+
+
+def _typical(power: Array) -> float:
+    """The level at which most of the power lies."""
+    return float((power**2).sum() / power.sum())
+
+
+def _fit_scale(rows: Array, operator: Operator, smoothing: float) -> Array:
+    """The scale of each raw volume.
 
     Each round undoes the denoising and the scale so far, as far as they can be undone, and corrects the scale
-    by how much stronger each volume is than the same steps would leave white noise.
+    by how much stronger each volume is than the same steps would leave stationary noise.
     """
-    rows, scale = _z_scores(rows), np.ones(len(operator.times))
+    scale = np.ones(len(operator.times))
     gaps = np.subtract.outer(operator.times, operator.times) / np.median(np.diff(operator.times))
-    smoother = np.exp(-0.5 * (gaps / _SMOOTHING) ** 2)
+    smoother = np.exp(-0.5 * (gaps / smoothing) ** 2)
     for _ in range(_ROUNDS):
         basis = matched_basis(operator, scale)
         coefficients = rows @ basis.analysis

@@ -31,20 +31,19 @@ def still(seed, volumes=176, regions=60):
 
 
 def shaking(seed, volumes=176):
-    return pd.DataFrame({"framewise_displacement": np.random.default_rng(seed).random(volumes)})
+    nuisance = pd.DataFrame(still(1000 + seed, volumes, 20)).add_prefix("n")
+    return nuisance.assign(framewise_displacement=np.random.default_rng(seed).random(volumes))
 
 
 def nulls_of(data, **options):
     return build_network(data, **TURNOVER | options).tables["nulls"].set_index("measure")
 
 
-@pytest.mark.parametrize("denoising", [BAND, BAND | {"censor": {"fd": 0.85}}])
+@pytest.mark.parametrize("denoising", [BAND, BAND | {"confounds": "n*", "censor": {"fd": 0.85}}])
 def test_after_a_band_pass_phase_surrogates_find_change_in_still_runs_and_the_default_does_not(denoising):
     def mean_z(surrogates):
-        runs = (
-            nulls_of(still(n, regions=150), confounds=shaking(n), denoise=denoising, surrogates=surrogates)
-            for n in range(24)
-        )
+        options = {"denoise": denoising, "surrogates": surrogates}
+        runs = (nulls_of(still(n, regions=150), confounds=shaking(n), **options) for n in range(24))
         return np.mean([nulls.loc["turnover", "z"] for nulls in runs])
 
     assert abs(mean_z({})) < 0.45
@@ -58,6 +57,16 @@ def test_a_planted_change_is_found_after_a_band_pass():
     nulls = nulls_of(data, windows={"length": 70}, denoise=BAND, surrogates={})
     assert nulls.loc["turnover", "p_corrected"] == nulls.loc["turnover", "p_change"] == 0.05
     assert nulls.loc["amplitude_variation", ["p_change", "p_corrected"]].isna().all()
+
+
+def test_a_varying_strength_fools_matched_surrogates_but_shows_and_envelope_allows_for_it():
+    strength = np.exp(0.5 * np.sin(np.arange(176) / 4))[:, None]
+    z = {
+        method: pd.DataFrame([nulls_of(still(n) * strength, surrogates=method)["z"] for n in range(12)]).mean()
+        for method in ("matched", "envelope")
+    }
+    assert (z["matched"] > 2).all()
+    assert abs(z["envelope"]["turnover"]) < 0.8
 
 
 def test_amplitude_variation_by_hand():
