@@ -9,7 +9,7 @@ from bids_app.base.arrays import Array
 from bids_app.base.seeds import Seed
 from bids_app.signal.denoise import denoising_operator
 from bids_app.signal.envelope import envelope_basis, sampled_rows
-from bids_app.signal.matched import Basis, Operator, matched_basis
+from bids_app.signal.matched import Basis, Operator, has_stop_band, matched_basis
 from bids_app.signal.run import Timeline, columns
 from bids_app.signal.surrogates import SurrogateMaker
 from bids_app.spec.inputs import Denoise
@@ -52,8 +52,11 @@ class RunSurrogates:
     def _basis(self, method: str) -> Basis | None:
         if method != "envelope":
             return self._matched if method == "matched" else None
-        rows = self.series[sampled_rows(len(self.series)), columns(self.timeline.retained)]
-        return envelope_basis(rows, self._operator)
+        return envelope_basis(self._sample, self._operator)
+
+    @property
+    def _sample(self) -> Array:
+        return self.series[sampled_rows(len(self.series)), columns(self.timeline.retained)]
 
     def obstacle(self, method: str) -> str | None:
         """Why the run cannot have such surrogates, if it cannot."""
@@ -74,10 +77,13 @@ class RunSurrogates:
     def caveats(self, method: str) -> list[str]:
         settings, upstream = self.settings, self.timeline.upstream
         if method in ("matched", "envelope"):
-            if upstream is None or upstream.is_known:
+            if upstream and upstream.is_known:
                 return []
+            if not upstream and not has_stop_band(self._sample, self._matched):
+                return []
+            sign = "may have been denoised elsewhere" if upstream else "has the spectrum of filtered data"
             return [
-                f"{TOO_LIBERAL}: the input may have been denoised elsewhere, and has no record of how, so the "
+                f"{TOO_LIBERAL}: the input {sign}, and has no record of how that was done, so the "
                 "surrogates cannot allow for it. Where you can, give preprocessed images and denoise them here."
             ]
         has_holes = not isinstance(columns(self.timeline.retained), slice)

@@ -8,6 +8,7 @@ from bids_app.base.arrays import Array
 
 SLOW_NOISE = 0.6  # its autocorrelation after two seconds
 _WEAKEST = 1e-6  # of the strongest direction's variance
+_STOP_BAND = 2e-3  # of the power in the pass band
 
 
 @dataclass(frozen=True)
@@ -39,3 +40,14 @@ def matched_basis(operator: Operator, scale: Array | None = None) -> Basis:
     rotation = np.linalg.eigh(whitened.T @ slow @ whitened)[1]
     synthesis = rotation.T @ (directions * np.sqrt(variances)).T
     return Basis(whitener @ rotation, synthesis, float(variances.sum() ** 2 / (variances**2).sum()))
+
+
+def has_stop_band(rows: Array, basis: Basis) -> bool:
+    """Whether denoised rows are all but empty in directions that the known denoising leaves.
+
+    Recorded noise has a floor at every frequency, so a filter must have come before.
+    """
+    power = ((rows - rows.mean(axis=1, keepdims=True, dtype=float)) @ basis.analysis) ** 2
+    shares = (power / np.maximum(power.sum(axis=1, keepdims=True), np.finfo(float).tiny)).mean(axis=0)
+    weak, strong = np.quantile(shares, [0.1, 0.9])
+    return bool(weak < _STOP_BAND * strong)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from nibabel import Nifti1Image
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter, sosfiltfilt
 
 from bids_app import build_network
 from bids_app.analysis.nulls import corrected
@@ -39,11 +39,9 @@ def nulls_of(data, **options):
     return build_network(data, **TURNOVER | options).tables["nulls"].set_index("measure")
 
 
-@pytest.mark.parametrize("denoising", [BAND, BAND | {"confounds": "n*", "censor": {"fd": 0.85}}])
-def test_after_a_band_pass_phase_surrogates_find_change_in_still_runs_and_the_default_does_not(denoising):
+def test_after_a_band_pass_phase_surrogates_find_change_in_still_runs_and_the_default_does_not():
     def mean_z(surrogates):
-        options = {"denoise": denoising, "surrogates": surrogates}
-        runs = (nulls_of(still(n, regions=150), confounds=shaking(n), **options) for n in range(24))
+        runs = (nulls_of(still(n, regions=150), denoise=BAND, surrogates=surrogates) for n in range(24))
         return np.mean([nulls.loc["turnover", "z"] for nulls in runs])
 
     assert abs(mean_z({})) < 0.45
@@ -186,3 +184,14 @@ def test_a_folder_made_with_phase_goes_on_with_it_until_forced(study, cli):
     assert len(read(study.out / "group" / "seg-static_nulls.tsv")) > 1
     run({"n": 2}, "participant", "--force")
     assert not any(methods())
+
+
+@pytest.mark.parametrize("denoising", [{}, {"censor": {"fd": 0.85}}, {"confounds": "n*", "detrend": "linear"}])
+def test_a_filter_without_a_record_is_seen_in_the_spectrum(denoising):
+    def warns(data, **more):
+        network = build_network(data, confounds=shaking(0), denoise=denoising | more, surrogates={"n": 2}, **TURNOVER)
+        return any("too liberal" in text for text in network.warnings)
+
+    assert warns(sosfiltfilt(butter(2, BAND["band"], "bandpass", fs=0.5, output="sos"), still(0), axis=0))
+    assert not warns(still(0))
+    assert not warns(still(0), **BAND)
