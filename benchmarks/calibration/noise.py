@@ -1,5 +1,6 @@
 """The test against noise: its error rate and power after ordinary denoising."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,20 @@ SECONDS, WINDOW, BAND, MODULES = 352, 70, (0.01, 0.08), 4
 _CENSOR = {"censor": {"fd": 0.5}}
 
 
+def _fourier(data, tr):
+    """As AFNI and C-PAC filter."""
+    frequencies = np.fft.rfftfreq(data.shape[-1], tr)
+    return np.fft.irfft(np.fft.rfft(data) * ((frequencies >= BAND[0]) & (frequencies <= BAND[1])), data.shape[-1])
+
+
+def _butterworth(data, tr):
+    """With scipy's own padding, which rings at the run's ends."""
+    return sosfiltfilt(butter(2, BAND, "bandpass", fs=1 / tr, output="sos"), data)
+
+
 class Condition(NamedTuple):
     denoise: dict
-    was_filtered: bool = False
+    earlier_filter: Callable | None = None  # it leaves no record
 
 
 CONDITIONS = {
@@ -26,8 +38,8 @@ CONDITIONS = {
     "censoring": Condition(_CENSOR),
     "regressors": Condition({"confounds": ["nuisance_*"], "detrend": "savgol"}),
     "all three": Condition({"band": BAND, "confounds": ["nuisance_*"]} | _CENSOR),
-    "filtered before": Condition({}, True),
-    "filtered before, censoring": Condition(_CENSOR, True),
+    "filtered before": Condition({}, _fourier),
+    "filtered before, censoring": Condition(_CENSOR, _fourier),
 }
 BAND_AND_CENSORING = Condition({"band": BAND} | _CENSOR)
 
@@ -75,8 +87,8 @@ def simulate(seed, tr, grown=False, noise=1.0, censored=0.15, switch=0.0, move=0
 def analyse(folder, seed, tr, condition, method, measures=None, grown=False, **model):
     """The run's `nulls`, by measure."""
     data, atlas, confounds = simulate(seed, tr, grown, **model)
-    if condition.was_filtered:
-        data = sosfiltfilt(butter(2, BAND, "bandpass", fs=1 / tr, output="sos"), data)
+    if condition.earlier_filter:
+        data = condition.earlier_filter(data, tr)
     template = folder / f"modules{atlas.max()}.csv"
     if not template.exists():
         index = np.arange(atlas.max())
@@ -105,7 +117,7 @@ def _rates(runs):
     return by_measure, (nulls.groupby("run")["p_corrected"].min() <= 0.05).mean()
 
 
-def _row(what, runs, limits=None):
+def print_rates(what, runs, limits=None):
     rates, verdicts = _rates(runs)
     cells = " ".join(f"{HEADLINES[name].name} {z:+.2f} {share:.1%};" for name, (z, share) in rates.iterrows())
     is_met = limits and rates["z"].abs().max() <= limits[0] and rates["flagged"].max() <= limits[1]
@@ -118,7 +130,7 @@ def _still(folder, grown, runs, limits):
         for method, count in runs.items():
             seeds = range(10_000 + 1000 * place, 10_000 + 1000 * place + count)
             found = [analyse(folder, seed, tr, CONDITIONS[name], method, grown=grown) for seed in seeds]
-            _row(f"TR {tr:g}, {name}, {method}", found, limits if method == "matched" else None)
+            print_rates(f"TR {tr:g}, {name}, {method}", found, limits if method == "matched" else None)
 
 
 def noise_static(folder):
@@ -141,7 +153,7 @@ def noise_power(folder):
     ):
         for method in ("matched", "envelope"):
             runs = [analyse(folder, seed, 2, BAND_AND_CENSORING, method, **model) for seed in range(30_000, 30_050)]
-            _row(f"{what}, {method}", runs)
+            print_rates(f"{what}, {method}", runs)
 
 
 def noise_envelope(folder):
@@ -150,13 +162,19 @@ def noise_envelope(folder):
         for method, count in (("envelope", 100), ("matched", 30)):
             seeds = range(40_000, 40_000 + count)
             runs = [analyse(folder, seed, 2, CONDITIONS[name], method, amplitude=0.3) for seed in seeds]
-            _row(f"{name}, {method}", runs, (np.inf, 0.15) if method == "envelope" else None)
+            print_rates(f"{name}, {method}", runs, (np.inf, 0.15) if method == "envelope" else None)
         show(
             "  amplitude_variation above its matched surrogates",
             np.mean([own["p_upper"].iloc[-1] <= 0.05 for own in runs]),
         )
     runs = [analyse(folder, seed, 2, CONDITIONS["band"], "matched", delay=4) for seed in range(41_000, 41_100)]
-    _row("delays of up to 4 s, band, matched", runs, (0.25, 0.09))
+    print_rates("delays of up to 4 s, band, matched", runs, (0.25, 0.09))
+
+
+def noise_elsewhere(folder):
+    """a known limit: a Butterworth filter that left no record, in 100 runs"""
+    runs = [analyse(folder, seed, 2, Condition({}, _butterworth), "matched") for seed in range(45_000, 45_100)]
+    print_rates("no record, matched", runs)
 
 
 def noise_groups(folder):
@@ -178,4 +196,4 @@ def noise_groups(folder):
                 show(f"{what}: {measure}, {column}", rate, ("<=", 0.09) if column == "excess" else None)
 
 
-CALIBRATIONS = [noise_static, noise_grown, noise_power, noise_envelope, noise_groups]
+CALIBRATIONS = [noise_static, noise_grown, noise_power, noise_envelope, noise_elsewhere, noise_groups]
