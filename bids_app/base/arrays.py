@@ -37,3 +37,15 @@ def row_blocks(n_rows: int, row_length: int, /, *, values: int = 2**19) -> Itera
     """Slices of rows that each hold about `values` values."""
     step = max(64, values // max(row_length, 1))
     return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))
+
+
+def distinct(labels: Array) -> tuple[Array, Array, Array]:
+    """The different labels in order, the place of each label among them, and their counts.
+
+    As `np.unique`, but small labels are counted, which is quicker than sorting.
+    """
+    if not len(labels) or labels.min() < 0 or labels.max() > 2**16:
+        return np.unique(labels, return_inverse=True, return_counts=True)
+    counts = np.bincount(labels)
+    present = np.flatnonzero(counts)
+    return present.astype(labels.dtype), (np.cumsum(counts > 0) - 1)[labels], counts[present]

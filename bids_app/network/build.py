@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bids_app.base import limits
-from bids_app.base.arrays import Array, row_blocks
+from bids_app.base.arrays import Array, distinct
 from bids_app.base.errors import DataError
 from bids_app.base.seeds import Seed
 from bids_app.base.threads import thread_map
@@ -125,14 +125,12 @@ def _voxels(
 
 
 def _make_layer(series: Array, window: Window, labels: Array, min_size: int) -> Layer:
-    nodes, position, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    nodes, position, sizes = distinct(labels)
     kept = (nodes > 0) & (sizes >= min_size)
     count = np.count_nonzero(kept)
     if count > limits.NODES:
         raise DataError(f"A layer has {count:,} nodes; the limit is {limits.NODES:,}.", "Use fewer, larger nodes.")
     members = (np.cumsum(kept) * kept).astype(np.uint16)[position]
-    sums = np.zeros((count, len(window.volumes)))
-    for rows in row_blocks(len(series), len(window.volumes), values=2**17):
-        sums += node_sums(series[rows, columns(window.volumes)], members[rows], int(count))
+    sums = node_sums(series, members, int(count), window.volumes)
     timeseries = np.ascontiguousarray((sums / sizes[kept, None]).T)
     return Layer(window, nodes[kept], members, sizes[kept], timeseries, int(np.count_nonzero(nodes) - count))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bids_app.base.arrays import Array, ratio
-from bids_app.base.jit import kernel
+from bids_app.base.jit import bare_kernel, inline, kernel
 from bids_app.base.simd import LANES, dot
 from bids_app.signal.run import columns
 
@@ -16,14 +16,6 @@ def varying_rows(series: Array, volumes: Array) -> Array:
     return varies
 
 
-def padded_window(series: Array, volumes: Array) -> Array:
-    """The window in double precision, with rows padded by zeros for the vector kernels."""
-    window = aligned_empty((len(series), -(-len(volumes) // LANES) * LANES), np.float64)
-    window[:, : len(volumes)] = series[:, columns(volumes)]
-    window[:, len(volumes) :] = 0
-    return window
-
-
 def aligned_empty(shape: tuple[int, ...], dtype: type) -> Array:
     """An array that starts on a cache line, so that no vector load spans two."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
@@ -33,43 +25,90 @@ def aligned_empty(shape: tuple[int, ...], dtype: type) -> Array:
 
 
 def unit_window(series: Array, volumes: Array) -> Array:
-    """Padded rows, centred and of length 1, so that a dot product is Pearson's r. Constant rows become 0."""
-    window = padded_window(series, volumes)
-    _standardize(window, len(volumes))
+    """Rows in double precision, centred and of length 1, so that a dot product is Pearson's r.
+
+    Constant rows become 0, and all are padded with zeros for the vector kernels.
+    """
+    window = aligned_empty((len(series), -(-len(volumes) // LANES) * LANES), np.float64)
+    standardize = _standardize_single if series.dtype == np.float32 else _standardize_double
+    standardize(_plain(series), np.ascontiguousarray(volumes, np.int64), window, np.ones((1, window.shape[1])))
     return window
 
 
-@kernel
-def _standardize(window: Array, length: int) -> None:
-    ones = np.ones((1, window.shape[1]))
+def _plain(series: Array) -> Array:
+    return np.require(series, np.float32 if series.dtype == np.float32 else np.float64, "CW")
+
+
+@inline
+def _standardize(series: Array, volumes: Array, window: Array, ones: Array) -> None:
+    length, start = len(volumes), volumes[0]
+    is_whole = _is_consecutive(volumes)
     for row in range(len(window)):
         # Taking the first value off makes a constant row exactly 0.
-        first = window[row, 0]
-        for t in range(length):
-            window[row, t] -= first
+        values, source, first = window[row], series[row, start:], np.float64(series[row, start])
+        if is_whole:
+            for t in range(length):
+                values[t] = source[t] - first
+        else:
+            for t in range(length):
+                values[t] = series[row, volumes[t]] - first
+        for t in range(length, len(values)):
+            values[t] = 0
         centre = dot(window, row, ones, 0) / length
         for t in range(length):
-            window[row, t] -= centre
+            values[t] -= centre
         squares = dot(window, row, window, row)
         scale = 1 / np.sqrt(squares) if squares > 0 else 0.0
-        for t in range(length):
-            window[row, t] *= scale
+        for t in range(len(values)):
+            values[t] *= scale
 
 
-def node_sums(rows: Array, members: Array, count: int) -> Array:
-    """The sum of the rows of each of the nodes 1 to `count`."""
-    return _node_sums(np.ascontiguousarray(rows, float), np.ascontiguousarray(members, np.uint16), count)
+@inline
+def _is_consecutive(volumes: Array) -> bool:
+    steps = 0
+    for t in range(1, len(volumes)):
+        steps += volumes[t] == volumes[t - 1] + 1
+    return steps == len(volumes) - 1
 
 
-@kernel
-def _node_sums(rows: Array, members: Array, count: int) -> Array:
-    sums = np.zeros((count, rows.shape[1]))
+@bare_kernel
+def _standardize_single(series: Array, volumes: Array, window: Array, ones: Array) -> None:
+    _standardize(series, volumes, window, ones)
+
+
+@bare_kernel
+def _standardize_double(series: Array, volumes: Array, window: Array, ones: Array) -> None:
+    _standardize(series, volumes, window, ones)
+
+
+def node_sums(rows: Array, members: Array, count: int, volumes: Array | None = None) -> Array:
+    """The sum of the rows of each of the nodes 1 to `count`, at these ascending volumes or at all."""
+    if volumes is not None and not len(volumes):
+        return np.zeros((count, 0))
+    first, stop = (0, rows.shape[1]) if volumes is None else (volumes[0], volumes[-1] + 1)
+    sums = np.zeros((count, stop - first))
+    add = _add_rows_single if rows.dtype == np.float32 else _add_rows_double
+    add(_plain(rows), np.ascontiguousarray(members, np.uint16), int(first), sums)
+    return sums if volumes is None else sums[:, columns(volumes - first)]
+
+
+@inline
+def _add_rows(rows: Array, members: Array, first: int, sums: Array) -> None:
     for row in range(len(rows)):
         if members[row]:
-            total, values = sums[members[row] - 1], rows[row]
-            for t in range(len(values)):
+            total, values = sums[members[row] - 1], rows[row, first:]
+            for t in range(len(total)):
                 total[t] += values[t]
-    return sums
+
+
+@bare_kernel
+def _add_rows_single(rows: Array, members: Array, first: int, sums: Array) -> None:
+    _add_rows(rows, members, first, sums)
+
+
+@bare_kernel
+def _add_rows_double(rows: Array, members: Array, first: int, sums: Array) -> None:
+    _add_rows(rows, members, first, sums)
 
 
 def consistency_from_sums(sums: Array, sizes: Array) -> Array:

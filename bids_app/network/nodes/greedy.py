@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bids_app.base.arrays import Array
+from bids_app.base.arrays import Array, distinct
 from bids_app.network.nodes.declaration import NodeFinder
 from bids_app.network.nodes.growth import grow
 from bids_app.network.nodes.reho import reho
@@ -21,7 +21,7 @@ def greedy_nodes(voxels: Voxels, settings: GreedyNodes) -> Array:
 
 def choose_seeds(voxels: Voxels, rule: str) -> Array:
     """The best voxel of each region in the order of their labels; the first one on a tie."""
-    labels, region = np.unique(voxels.regions, return_inverse=True)
+    labels, region, _ = distinct(voxels.regions)
     if rule == "reho":
         merit = reho(voxels.unit, voxels.length, voxels.neighbors)
     elif rule == "centroid":
