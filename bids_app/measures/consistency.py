@@ -126,7 +126,8 @@ def _measure_window(network: Network, index: int, settings: Consistency, context
             [(sizes**2).sum() - total, total**2 - (sizes**2).sum()],
         ]
     )
-    counts = pair_histograms(unit, layer.members, sizes, settings.between_pairs, context.seed / index)
+    seed = context.seed / index
+    counts = pair_histograms(unit, layer.members, sizes, settings.between_pairs, seed, context.may_estimate)
     return _Window(own, of_earlier, pair_sums, np.array(counts))
 
 

@@ -23,6 +23,7 @@ class Context:
     brief: bool = False
     threads: int = 1
     is_surrogate: bool = False
+    may_estimate: bool = False  # a sample will do for what is costly to count in full
 
 
 @dataclass
