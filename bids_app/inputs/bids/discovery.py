@@ -89,11 +89,14 @@ def _is_raw_part(file: BidsFile, forms: Forms) -> bool:
     )
 
 
-def _index(folder: Path) -> list[BidsFile]:
-    """pybids lists the folder. Its entities and metadata are not used: it drops cohort, scale and stat."""
-    from bids.layout import BIDSLayout, BIDSLayoutIndexer
-
-    indexer = BIDSLayoutIndexer(validate=False, index_metadata=False)
-    layout = BIDSLayout(folder, validate=False, config="derivatives", indexer=indexer)
-    paths = (folder / Path(name).relative_to(layout.root) for name in layout.get_files())
-    return [BidsFile.parse(path) for path in sorted(paths) if not path.name.startswith(".")]
+def _index(folder: Path, above: frozenset[Path] = frozenset()) -> list[BidsFile]:
+    """Every file under a participant's folder. Links count, fetched or not, unless they lead in a circle."""
+    if not folder.is_dir() or (real := folder.resolve()) in above:
+        return []
+    found = []
+    for path in sorted(path for path in folder.iterdir() if not path.name.startswith(".")):
+        if not path.is_dir():
+            found.append(BidsFile.parse(path))
+        elif path.name not in ("code", "models", "sourcedata", "stimuli", "derivatives"):
+            found += _index(path, above | {real})
+    return found
