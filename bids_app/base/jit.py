@@ -61,3 +61,8 @@ def next_uniform(state: Any) -> float:
     bits = (bits ^ (bits >> numba.uint64(30))) * numba.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> numba.uint64(27))) * numba.uint64(0x94D049BB133111EB)
     return ((bits ^ (bits >> numba.uint64(31))) >> numba.uint64(11)) / 2.0**53
+
+
+def is_cache_current() -> bool:
+    """Whether kernels were declared with the cache folder that is in force now."""
+    return Path(_cache_folder()).parent == kernel_cache()

@@ -7,9 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+_QUIET_SECONDS = 30  # between a log's lines about one loop
+
 
 class _Handler(logging.Handler):
-    """A record's `progress` is (title, done, total). A record marked `result` goes to standard output."""
+    """A record's `progress` is (title, done, total), and its `step` one of a loop inside a run.
+
+    A record marked `result` goes to standard output.
+    """
 
     def __init__(self, threshold: int) -> None:
         super().__init__()
@@ -17,11 +22,14 @@ class _Handler(logging.Handler):
         self.has_bars = sys.stderr.isatty() and threshold <= logging.INFO
         self.bars: Any = None
         self.tasks: dict[str, Any] = {}
+        self.said: dict[str, float] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
         text, progress = record.getMessage(), getattr(record, "progress", None)
         if getattr(record, "result", False):
             print(text, flush=True)
+            return
+        if (step := getattr(record, "step", None)) and not self._follow(step):
             return
         if progress and self.has_bars:
             self._advance(*progress)
@@ -41,6 +49,21 @@ class _Handler(logging.Handler):
         else:
             print(text if sys.stderr.isatty() else f"{time.strftime('%H:%M:%S')} {text}", file=sys.stderr, flush=True)
 
+    def _follow(self, step: Any) -> bool:
+        """Move the loop's bar, if there are bars. Returns whether it is time for a line."""
+        if step.done == step.total:
+            self.said.pop(step.what, None)
+            if step.what in self.tasks:
+                self.bars.remove_task(self.tasks.pop(step.what))
+        elif self.bars:
+            if step.what not in self.tasks:
+                self.tasks[step.what] = self.bars.add_task(step.what, total=step.total)
+            self.bars.update(self.tasks[step.what], completed=step.done)
+        elif step.elapsed >= self.said.get(step.what, 0) + _QUIET_SECONDS:
+            self.said[step.what] = step.elapsed
+            return True
+        return False
+
     def _advance(self, title: str, done: int, total: int) -> None:
         from rich import progress
         from rich.console import Console
@@ -52,8 +75,12 @@ class _Handler(logging.Handler):
                 progress.BarColumn(),
                 progress.MofNCompleteColumn(),
                 progress.TimeElapsedColumn(),
+                "left:",
+                progress.TimeRemainingColumn(),
             )
-            self.bars = progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
+            self.bars = progress.Progress(
+                *columns, console=Console(stderr=True), redirect_stdout=False, speed_estimate_period=3600
+            )
             self.bars.start()
         if title not in self.tasks:
             self.tasks[title] = self.bars.add_task(title, total=total)

@@ -14,13 +14,20 @@ from pathlib import Path
 from typing import Any
 
 from bids_app.base.errors import InputOutputError, MissingInputError, RoifluxError, UsageError
+from bids_app.base.progress import Step
 from bids_app.base.runtime import SINGLE_THREADED
+from bids_app.workflow.execution.forking import ForkedProcess, can_fork
+from bids_app.workflow.options import log
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, by_fork: bool = False) -> None:
+        self.process: Any = ForkedProcess() if by_fork else self._spawn()
+
+    @staticmethod
+    def _spawn() -> Any:
         start = f"import sys; sys.path[:] = {sys.path!r}; from {__package__}.worker import serve; serve()"
-        self.process: Any = subprocess.Popen(
+        return subprocess.Popen(
             [sys.executable, "-c", start],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -31,7 +38,9 @@ class _Worker:
         try:
             pickle.dump(pickle.dumps(message), self.process.stdin)
             self.process.stdin.flush()
-            return pickle.load(self.process.stdout)
+            while isinstance(answer := pickle.load(self.process.stdout), Step):
+                log.info(str(answer), extra={"step": answer})
+            return answer
         except (EOFError, OSError, pickle.UnpicklingError):
             code = self.process.wait()
         reason = signal.strsignal(-code) if code < 0 else f"exit code {code}"
@@ -52,11 +61,15 @@ class LocalExecutor(Executor):
     in mid-task, and each imports the caller's script again.
     """
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, needed: int = 0) -> None:
+        """`needed` workers are started at once where that is cheap, and any others when there is work for them."""
         self._threads = ThreadPoolExecutor(size)
         self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
         self._workers: list[_Worker] = []
         self._lock, self._is_closed = threading.Lock(), False
+        for _ in range(min(size, needed) if can_fork() else 0):
+            self._workers.append(_Worker(by_fork=True))
+            self._idle.put(self._workers[-1])
 
     def _start(self) -> _Worker:
         with self._lock:

@@ -56,10 +56,10 @@ class Scheduler:
 
 
 @contextmanager
-def open_scheduler(options: Options) -> Iterator[Scheduler]:
+def open_scheduler(options: Options, n_calls: int) -> Iterator[Scheduler]:
     if options.scheduler:
         with dask_executor(options.scheduler) as executor:
             yield Scheduler(executor, options)
         return
-    with LocalExecutor(options.nprocs) as local:
+    with LocalExecutor(options.nprocs, n_calls) as local:
         yield Scheduler(local, options)

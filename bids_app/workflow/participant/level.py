@@ -47,7 +47,7 @@ def run_participants(options: Options) -> None:
         _clear_stale(plan, output)
         output.describe(spec, source)
         write_citation(output, spec)
-        with open_scheduler(options) as scheduler:
+        with open_scheduler(options, max(len(plan.tasks), options.reports * len(plan.participants))) as scheduler:
             failures |= _analyse(plan, output, scheduler)
             if options.reports:
                 failures |= _render(plan.participants, output, scheduler)
@@ -149,7 +149,7 @@ def _render_only(output: Derivative, options: Options) -> None:
         log.info(f"Would render the reports of {listing(labels)}.", extra={"result": True})
         return
     prepare_caches(options.work_dir, output.root)
-    with open_scheduler(options) as scheduler:
+    with open_scheduler(options, len(labels)) as scheduler:
         if failures := _render(labels, output, scheduler):
             raise SomeFailedError(f"{len(failures)} reports", failures)
 

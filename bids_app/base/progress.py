@@ -1,0 +1,31 @@
+"""Telling whoever waits how far a long loop has come."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TypeVar
+
+Item = TypeVar("Item")
+
+
+class Step(NamedTuple):
+    what: str
+    done: int
+    total: int
+    elapsed: float
+
+    def __str__(self) -> str:
+        left = self.elapsed * (self.total - self.done) / max(1, self.done)
+        time_left = f"{left:.0f} s" if left < 90 else f"{left / 60:.0f} min" if left < 5400 else f"{left / 3600:.1f} h"
+        return f"{self.what} {self.done}/{self.total}, about {time_left} left"
+
+
+Listener = Callable[[Step], None]
+
+
+def followed(items: Iterable[Item], what: str, total: int, listener: Listener | None) -> Iterator[Item]:
+    """The items, with a step for the listener as each arrives."""
+    start = time.monotonic()
+    for done, item in enumerate(items, 1):
+        if listener:
+            listener(Step(what, done, total, time.monotonic() - start))
+        yield item
