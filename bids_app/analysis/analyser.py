@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import pandas as pd
 
 from bids_app.analysis.nulls import Noise
-from bids_app.analysis.surrogates import RunSurrogates
+from bids_app.analysis.static_surrogates import StaticSurrogates, static_surrogates
+from bids_app.analysis.surrogates import MATCHING, RunSurrogates
 from bids_app.analysis.sweep import Sweep
 from bids_app.analysis.tables import make_tables, run_measures
 from bids_app.base.arrays import Array
+from bids_app.base.progress import Listener, followed
 from bids_app.base.seeds import Seed
 from bids_app.base.threads import thread_map
 from bids_app.catalog.core import AMPLITUDE
+from bids_app.catalog.measures import why_images
 from bids_app.catalog.spec import Spec
 from bids_app.measures.result import Context, Result
 from bids_app.network.build import build
@@ -45,6 +48,7 @@ class Analyser:
     run_key: str
     find_modules: Callable[[NetworkSpec, Space], Modules | None]
     threads: int = 1
+    listener: Listener | None = None
     _tiled: dict[int, Space] = field(default_factory=dict, init=False)
 
     def analyse(self, name: str) -> Analysis:
@@ -84,20 +88,36 @@ class Analyser:
                 continue
             counts = {name: own.n for name, own in wanted.items() if own.method == method}
             noise |= {name: Noise(self.surrogates.maker(method).rounding) for name in counts}
-            for results in thread_map(
-                partial(self._surrogate, method, counts), range(max(counts.values())), self.threads
-            ):
+            total = max(counts.values())
+            make = partial(self._surrogate, method, counts, self._shortcuts(method, list(counts)))
+            for results in followed(thread_map(make, range(total), self.threads), "surrogate", total, self.listener):
                 for name, result in results.items():
                     noise[name].add(result)
         return noise
 
-    def _surrogate(self, method: str, counts: dict[str, int], index: int) -> dict[str, Result]:
-        series, results = self.surrogates.make(method, index), {}
+    def _shortcuts(self, method: str, names: list[str]) -> dict[str, StaticSurrogates]:
+        if method not in MATCHING or not self.space.has_voxels:
+            return {}
+        static = {name: own for name in names if not why_images(own := self.spec.networks[name])}
+        found = {
+            name: static_surrogates(*self._network(name, own, self.series, "run"), self.surrogates.maker(method))
+            for name, own in static.items()
+        }
+        return {name: shortcut for name, shortcut in found.items() if shortcut}
+
+    def _surrogate(
+        self, method: str, counts: dict[str, int], shortcuts: dict[str, StaticSurrogates], index: int
+    ) -> dict[str, Result]:
+        voxels, results, copy = cache(partial(self.surrogates.make, method, index)), {}, f"surrogate {index}"
         for name in (name for name, count in counts.items() if index < count):
-            network, context = self._network(name, self.spec.networks[name], series, f"surrogate {index}")
-            results[name] = self._with_amplitude(
-                run_measures(network, replace(context, brief=True, is_surrogate=True)), series
-            )
+            if shortcut := shortcuts.get(name):
+                network, rows = shortcut.make(method, self.surrogates.rng(index))
+                context = replace(shortcut.context, series=rows, seed=self._seed / name / copy)
+            else:
+                network, context = self._network(name, self.spec.networks[name], voxels(), copy)
+            # Sampling would change the numbers of the older methods.
+            context = replace(context, brief=True, is_surrogate=True, may_estimate=method in MATCHING)
+            results[name] = self._with_amplitude(run_measures(network, context), context.series)
         return results
 
     def _with_amplitude(self, result: Result, series: Array) -> Result:
@@ -137,7 +157,10 @@ class Analyser:
 
     def _sweep(self, name: str) -> pd.DataFrame:
         settings = self.spec.networks[name]
-        sweep, run = Sweep(settings, self.threads), partial(self._network, name, series=self.series, copy="run")
+        sweep, run = (
+            Sweep(settings, self.threads, self.listener),
+            partial(self._network, name, series=self.series, copy="run"),
+        )
         if not (settings.surrogates and settings.surrogates.sweep):
             return sweep.table(run)
         method = settings.surrogates.method

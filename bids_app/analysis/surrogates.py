@@ -4,6 +4,8 @@ import threading
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from bids_app.base import limits
 from bids_app.base.arrays import Array
 from bids_app.base.seeds import Seed
@@ -14,6 +16,7 @@ from bids_app.signal.run import Timeline, columns
 from bids_app.signal.surrogates import SurrogateMaker
 from bids_app.spec.inputs import Denoise
 
+MATCHING = ("matched", "envelope")  # the methods that allow for denoising
 LEAST_FREEDOM = 10
 # How warnings start, so that reports can put them beside the verdict.
 NOT_TESTED = "The run was not tested against noise"
@@ -33,7 +36,10 @@ class RunSurrogates:
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
     def make(self, method: str, index: int) -> Array:
-        return self.maker(method).make(method, (self.seed / index).rng())
+        return self.maker(method).make(method, self.rng(index))
+
+    def rng(self, index: int) -> np.random.Generator:
+        return (self.seed / index).rng()
 
     def maker(self, method: str) -> SurrogateMaker:
         with self._lock:
@@ -60,7 +66,7 @@ class RunSurrogates:
 
     def obstacle(self, method: str) -> str | None:
         """Why the run cannot have such surrogates, if it cannot."""
-        if method not in ("matched", "envelope"):
+        if method not in MATCHING:
             return None
         if (count := len(self.timeline.retained)) > limits.MATCHED_VOLUMES:
             return (
@@ -76,7 +82,7 @@ class RunSurrogates:
 
     def caveats(self, method: str) -> list[str]:
         settings, upstream = self.settings, self.timeline.upstream
-        if method in ("matched", "envelope"):
+        if method in MATCHING:
             if upstream and upstream.is_known:
                 return []
             if not upstream and not has_stop_band(self._sample, self._matched):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bids_app.analysis.nulls import Noise
 from bids_app.base.arrays import Array, join, mean, ratio
+from bids_app.base.progress import Listener, followed
 from bids_app.base.threads import thread_map
 from bids_app.catalog.measures import measures_of
 from bids_app.measures.consistency import layer_consistency, weighted_by_layer
@@ -27,6 +28,7 @@ Builder = Callable[[NetworkSpec], tuple[Network, Context]]  # of the run, or of 
 class Sweep:
     settings: NetworkSpec
     threads: int = 1
+    listener: Listener | None = None
 
     @cached_property
     def _swept(self) -> list[tuple[dict[str, Any], NetworkSpec]]:
@@ -43,7 +45,9 @@ class Sweep:
         if surrogates is None:
             return table
         noises = [Noise(rounding) for _ in found]
-        for copy in thread_map(self._summaries, surrogates, self.threads):
+        total = self.settings.surrogates.n if self.settings.surrogates else 0
+        copies = thread_map(self._summaries, surrogates, self.threads)
+        for copy in followed(copies, "swept surrogate", total, self.listener):
             for noise, (summary, _) in zip(noises, copy, strict=True):
                 noise.add(Result(summary))
         excesses = (
@@ -58,6 +62,7 @@ class Sweep:
         for index, (_, own) in enumerate(self._swept):
             sharing.setdefault(_nodes_of(own).model_dump_json(exclude={"measures"}), {})[index] = own
         parts = thread_map(lambda own: _on_same_nodes(own, build, is_surrogate), sharing.values(), threads)
+        parts = followed(parts, "sweep step", len(sharing), None if is_surrogate else self.listener)
         found = {index: row for part in parts for index, row in part.items()}
         return [found[index] for index in range(len(found))]
 

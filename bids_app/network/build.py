@@ -94,6 +94,17 @@ def with_edges(network: Network, settings: NetworkSpec, series: Array, retained:
     return replace(network, layers=layers, settings=settings)
 
 
+def with_node_series(network: Network, means: Array, retained: Array) -> Network:
+    """The same static nodes with other series, given as volumes × nodes over the whole run."""
+    means = np.ascontiguousarray(means, float)
+    run = WholeRun(means[retained], retained) if network.settings.edges.is_windowless else None
+    layers = [
+        layer if layer.window.is_gap else replace(layer, timeseries=means[columns(layer.window.volumes)], run=run)
+        for layer in network.layers
+    ]
+    return replace(network, layers=layers)
+
+
 def _with_whole_runs(layers: list[Layer], empty: Layer, series: Array, retained: Array, edges: Edges) -> list[Layer]:
     """Give each layer its nodes' series over the whole run. A layer in which no volume has a value becomes a gap."""
     runs: dict[int, WholeRun] = {}

@@ -195,3 +195,16 @@ def test_a_filter_without_a_record_is_seen_in_the_spectrum(denoising):
     assert warns(sosfiltfilt(butter(2, BAND["band"], "bandpass", fs=0.5, output="sos"), still(0), axis=0))
     assert not warns(still(0))
     assert not warns(still(0), **BAND)
+
+
+@pytest.mark.parametrize("edges", ["pearson", "cofluctuation"])
+def test_surrogates_of_node_means_equal_those_of_the_voxels(edges):
+    """Consistency needs the voxels, so naming it takes the long way."""
+    options = {"atlas": cubes(), "tr": 2, "windows": {"length": 20}, "nodes": "atlas", "surrogates": {"n": 4}}
+    options |= {"confounds": shaking(0, 60), "denoise": {"censor": {"fd": 0.9}}, "edges": {"intralayer": edges}}
+    short, long = (
+        build_network(bold(), measures={"turnover": {}} | more, **options).tables["nulls"].set_index("measure")
+        for more in ({}, {"consistency": {}})
+    )
+    assert (short["null_sd"] > 0).all()
+    pd.testing.assert_frame_equal(short, long.loc[short.index], atol=1e-8)

@@ -18,6 +18,7 @@ from bids_app.formats.names import run_key
 from bids_app.inputs.runs.loading import OpenRun, load_run, open_run
 from bids_app.signal.windows import make_windows
 from bids_app.store.writer import write_result
+from bids_app.workflow.execution.worker import step_listener
 from bids_app.workflow.participant.plan import Job, Task
 
 
@@ -52,6 +53,7 @@ def _run_jobs(task: Task, run: OpenRun, jobs: list[Job], threads: int) -> list[s
         key,
         prepared.modules,
         threads,
+        step_listener(key),
     )
     warnings = []
     analyses = analyser.analyse_each([job.target.network for job in jobs])
