@@ -9,10 +9,7 @@ from typing import Any, Self
 from pydantic import ValidationError, model_validator
 
 from bids_app.base.errors import UsageError, suggest
-from bids_app.catalog.measures import measures_of, module_source
-from bids_app.catalog.schema import COLUMNS, TABLES
 from bids_app.spec.files import locate, read_content
-from bids_app.spec.group import GroupTest
 from bids_app.spec.inputs import Atlas
 from bids_app.spec.network import NetworkSpec
 from bids_app.spec.problems import describe
@@ -46,7 +43,9 @@ class Spec(TopLevel):
         problems += [f"networks.{name}.{text}" for name in self.networks for text in _network_problems(self, name)]
         problems += [f"networks.{name}.sweep: {text}" for name in self.networks for text in _sweep_problems(self, name)]
         for name, test in self.group.tests.items():
-            problems += [f"group.tests.{name}.{text}" for text in _test_problems(self, test)]
+            from bids_app.catalog.tested import problems_of_test  # the declarations load numpy and numba
+
+            problems += [f"group.tests.{name}.{text}" for text in problems_of_test(self, test)]
         if states := self.group.states:
             static = [name for name, network in self.networks.items() if network.nodes.is_static]
             if states.network not in static:
@@ -70,6 +69,10 @@ def _sweep_problems(spec: Spec, name: str) -> Iterator[str]:
     """The first combination that cannot run. Files are read, and checksummed, for the network's own settings only."""
     network = spec.networks[name]
     known = {*_network_problems(spec, name)}
+    if not network.sweep:
+        return
+    from bids_app.catalog.measures import module_source
+
     for combination, own in network.swept():
         problems = [text for text in _network_problems(spec, name, own) if text not in known]
         if own.measures.chosen().keys() != network.measures.chosen().keys() or module_source(own) != module_source(
@@ -84,8 +87,8 @@ def _sweep_problems(spec: Spec, name: str) -> Iterator[str]:
 def _network_problems(spec: Spec, name: str, variant: NetworkSpec | None = None) -> Iterator[str]:
     network, atlas = variant or spec.networks[name], atlas_of(spec, name)
     nodes = network.nodes
-    for key, measure, _ in measures_of(network):
-        if measure.needs_static_nodes and not nodes.is_static:
+    for key, settings in network.measures.chosen().items():
+        if settings.needs_static_nodes and not nodes.is_static:
             yield f"measures: {key} needs the same nodes in every layer (method atlas); got {nodes.method}."
     if atlas and nodes.tied_to_regions and (nodes.n_rois or "nodes.n_rois" in network.sweep):
         yield f"nodes.n_rois: With an atlas, method {nodes.method} has one node per region. Remove n_rois."
@@ -96,41 +99,6 @@ def _network_problems(spec: Spec, name: str, variant: NetworkSpec | None = None)
         yield f"nodes.match: Expected a network that is not itself filtered. {suggest(nodes.match, others)}"
     elif (spec.networks[nodes.match].windows, atlas_of(spec, nodes.match)) != (spec.networks[name].windows, atlas):
         yield f"nodes.match: Network '{nodes.match}' must have the same windows and atlas as this one."
-
-
-def _unknown_measure(test: GroupTest) -> str | None:
-    comparable = [name for name, schema in TABLES.items() if schema.comparable != "never"]
-    if test.table not in comparable:
-        cause = "has no comparable keys" if test.table in TABLES else "is not a table"
-        return f"Expected TABLE.COLUMN, and '{test.table}' {cause}. {suggest(test.table, comparable)}"
-    numeric = [name for name in TABLES[test.table].values if not COLUMNS[name].is_label]
-    if test.column not in numeric:
-        return f"'{test.column}' is not a measured column of {test.table}. {suggest(test.column, numeric)}"
-    return None
-
-
-def _test_problems(spec: Spec, test: GroupTest) -> Iterator[str]:
-    if problem := _unknown_measure(test):
-        yield f"measure: {problem}"
-        return
-    table = TABLES[test.table]
-    if test.correction == "nbs" and not {"node_a", "node_b"} <= {*table.keys}:
-        yield f"correction: nbs needs a table keyed by two regions, such as links; {test.table} is not."
-    for name in test.networks:
-        if name not in spec.networks:
-            yield f"network: There is no network '{name}'. {suggest(name, spec.networks)}"
-            continue
-        nodes = spec.networks[name].nodes
-        if table.comparable == "atlas" and not nodes.tied_to_regions:
-            yield (
-                f"measure: Nodes of method {nodes.method} are not tied to an atlas, so they cannot be compared "
-                "between people. Test a column of summary or layers."
-            )
-        if table.level == "group" and not (spec.group.states and spec.group.states.network == name):
-            yield f"measure: {test.table} needs group.states on network '{name}'."
-    atlases = [atlas_of(spec, name) for name in test.networks if name in spec.networks]
-    if table.comparable == "atlas" and any(atlas != atlases[0] for atlas in atlases):
-        yield "network: These networks have different atlases, so their regions cannot be matched. Test the summary."
 
 
 def settings_of(spec: Spec, name: str) -> dict[str, Any]:

@@ -30,7 +30,6 @@ class Measure:
     references: Mapping[str, Reference] = field(default_factory=dict)  # those that only it cites
 
     needs_voxels: bool = False
-    needs_static_nodes: bool = False
     needs_modules: Callable[[Any], Any] | None = None  # from its settings, where home modules come from
     bytes_per_pair: int = 0  # memory for each two nodes of each layer
 

@@ -41,7 +41,6 @@ def measure(network: Network, settings: Links, context: Context) -> Result:
 MEASURE = Measure(
     measure,
     lambda _: "Each link was summarised by its mean and standard deviation over layers, correlations as Fisher's z.",
-    needs_static_nodes=True,
     tables={
         "links": table(
             "Each link's weight over layers; Fisher's z if it is a correlation.", "node_a node_b", comparable="atlas"

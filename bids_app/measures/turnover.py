@@ -75,7 +75,6 @@ def describe(settings: Turnover) -> str:
 MEASURE = Measure(
     measure,
     describe,
-    needs_static_nodes=True,
     fills={"summary": "turnover", "layers": "turnover", "regions": "turnover degree"},
     columns={
         "turnover": Column("1 − the mean Jaccard index of a region's strongest links in consecutive layers."),

@@ -1,7 +1,7 @@
 """The settings of each measure."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -15,7 +15,12 @@ from pydantic import (
 from bids_app.spec.base import Integer, Label, MethodModel, Model, Number, Share, Texts, exactly_one, keyword_or_path
 
 
-class Consistency(Model):
+class MeasureSettings(Model):
+    # Here and not in the measure's declaration, so that a spec is checked without loading any numerical code.
+    needs_static_nodes: ClassVar[bool] = False
+
+
+class Consistency(MeasureSettings):
     """How alike the voxels of each node are. Needs images."""
 
     between_pairs: Integer = Field(50_000, ge=100, le=10**8)
@@ -37,7 +42,7 @@ class Consistency(Model):
         return value
 
 
-class Stability(Model):
+class Stability(MeasureSettings):
     """How much of its shape a node keeps in later layers."""
 
     max_lag: Integer | None = Field(None, ge=1)
@@ -46,8 +51,10 @@ class Stability(Model):
     """Smaller nodes get no trajectory."""
 
 
-class Turnover(Model):
+class Turnover(MeasureSettings):
     """How much a region's strongest links change. Needs `atlas` nodes."""
+
+    needs_static_nodes = True
 
     neighbors: Integer | None = Field(None, ge=1)
     """The number of links. Default: 35, or a third of the regions if that is fewer."""
@@ -55,7 +62,7 @@ class Turnover(Model):
     """The density of the whole-run network in which each region's `degree` is counted."""
 
 
-class Flexibility(Model):
+class Flexibility(MeasureSettings):
     """How often nodes switch between template modules."""
 
     modules: Annotated[str | Path, keyword_or_path("atlas")] = "atlas"
@@ -64,7 +71,7 @@ class Flexibility(Model):
     """Whether a node's link to itself counts towards its home module."""
 
 
-class Communities(Model):
+class Communities(MeasureSettings):
     """Multislice modularity, by generalised Louvain with consensus."""
 
     gamma: Number = Field(1, gt=0, le=1e6)
@@ -113,7 +120,7 @@ def check_motif_size(size: tuple[int, int]) -> tuple[int, int]:
     return size
 
 
-class Motifs(Model):
+class Motifs(MeasureSettings):
     """Counts of small connected patterns across consecutive layers."""
 
     sizes: tuple[Annotated[tuple[Integer, Integer], AfterValidator(check_motif_size)], ...] = Field(
@@ -134,8 +141,10 @@ class Motifs(Model):
     """Rewired networks that give each class a z-score."""
 
 
-class Links(Model):
+class Links(MeasureSettings):
     """The mean and the spread over layers of each link between two regions. It has no settings."""
+
+    needs_static_nodes = True
 
 
 class Measures(Model):
@@ -167,5 +176,5 @@ class Measures(Model):
     def _named_only(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
         return {name: settings for name, settings in serialize(self).items() if settings is not None}
 
-    def chosen(self) -> dict[str, Model]:
+    def chosen(self) -> dict[str, MeasureSettings]:
         return {name: settings for name, settings in self if settings is not None}

@@ -1,0 +1,43 @@
+"""Whether a group test names something that the spec measures."""
+
+from collections.abc import Iterator
+
+from bids_app.base.errors import suggest
+from bids_app.catalog.schema import COLUMNS, TABLES
+from bids_app.spec.group import GroupTest
+from bids_app.spec.root import TopLevel
+
+
+def _unknown_measure(test: GroupTest) -> str | None:
+    comparable = [name for name, schema in TABLES.items() if schema.comparable != "never"]
+    if test.table not in comparable:
+        cause = "has no comparable keys" if test.table in TABLES else "is not a table"
+        return f"Expected TABLE.COLUMN, and '{test.table}' {cause}. {suggest(test.table, comparable)}"
+    numeric = [name for name in TABLES[test.table].values if not COLUMNS[name].is_label]
+    if test.column not in numeric:
+        return f"'{test.column}' is not a measured column of {test.table}. {suggest(test.column, numeric)}"
+    return None
+
+
+def problems_of_test(spec: TopLevel, test: GroupTest) -> Iterator[str]:
+    if problem := _unknown_measure(test):
+        yield f"measure: {problem}"
+        return
+    table = TABLES[test.table]
+    if test.correction == "nbs" and not {"node_a", "node_b"} <= {*table.keys}:
+        yield f"correction: nbs needs a table keyed by two regions, such as links; {test.table} is not."
+    for name in test.networks:
+        if name not in spec.networks:
+            yield f"network: There is no network '{name}'. {suggest(name, spec.networks)}"
+            continue
+        nodes = spec.networks[name].nodes
+        if table.comparable == "atlas" and not nodes.tied_to_regions:
+            yield (
+                f"measure: Nodes of method {nodes.method} are not tied to an atlas, so they cannot be compared "
+                "between people. Test a column of summary or layers."
+            )
+        if table.level == "group" and not (spec.group.states and spec.group.states.network == name):
+            yield f"measure: {test.table} needs group.states on network '{name}'."
+    atlases = [spec.networks[name].atlas or spec.atlas for name in test.networks if name in spec.networks]
+    if table.comparable == "atlas" and any(atlas != atlases[0] for atlas in atlases):
+        yield "network: These networks have different atlases, so their regions cannot be matched. Test the summary."
