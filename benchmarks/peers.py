@@ -80,18 +80,6 @@ def reading(folder):
     show("times faster than nilearn's NiftiMasker", peer / ours, (">=", 10), f"{ours:.2f} s against {peer:.1f} s")
 
 
-def surrogate(folder):
-    """one surrogate of each default network, against the analysis of the run"""
-    default = Spec.load("default").model_dump(mode="json")["networks"]
-    real, _ = _analyser(folder, **{name: settings | {"surrogates": None} for name, settings in default.items()})
-    tested, _ = _analyser(folder, **default)
-    for name in default:
-        own, other = in_turn(
-            lambda name=name: real.analyse(name), lambda name=name: tested.surrogate(name, 0), rounds=15
-        )
-        show(f"times the real analysis, {name} nodes", other / own, ("<=", 1.3), f"{other:.3f} s against {own:.3f} s")
-
-
 def _region_series(volumes):
     if DATA.is_dir():
         paths = sorted(DATA.glob("abide/sub-*/func/*_timeseries.tsv"))

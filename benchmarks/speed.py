@@ -1,15 +1,15 @@
 """python -m benchmarks.speed [NAME ...]"""
 
-from benchmarks import group_models, nodes, peers, surfaces, whole_runs
+from benchmarks import group_models, nodes, peers, surfaces, surrogates, whole_runs
 from benchmarks.common import main
 
 main(
     [
-        *(peers.window, peers.reading, peers.surrogate, peers.motifs, peers.communities, peers.flexibility),
+        *(peers.window, peers.reading, surrogates.surrogate, peers.motifs, peers.communities, peers.flexibility),
         *(peers.statistics, whole_runs.startup, whole_runs.cores, whole_runs.scaling),
         *(nodes.node_methods, nodes.tracked),
         *(group_models.mixed_model, group_models.nbs),
-        *(whole_runs.large, whole_runs.reports, whole_runs.cohort, whole_runs.demo),
+        *(surrogates.large_surrogate, whole_runs.large, whole_runs.reports, whole_runs.cohort, whole_runs.demo),
         *(surfaces.mesh, surfaces.grayordinates),
     ]
 )
