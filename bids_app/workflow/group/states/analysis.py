@@ -26,7 +26,7 @@ from bids_app.store.whole_series import SERIES
 from bids_app.store.writer import Staging
 from bids_app.workflow.group.stack import Stack
 from bids_app.workflow.group.states.noise import StateNoise, study_measures
-from bids_app.workflow.group.states.runs import Study, survey
+from bids_app.workflow.group.states.runs import SURROGATES, Study, survey
 from bids_app.workflow.group.states.stored import Fitted, Origin, check_regions, differences, read_states
 from bids_app.workflow.options import log
 
@@ -110,7 +110,7 @@ class _Analysis:
             )
         elif noise:
             about = "Means over runs, beside those of stationary copies of the study that took the same path."
-            record = {"Surrogates": study.surrogate_method, "Caveats": sorted(noise.caveats)}
+            record = {"Surrogates": SURROGATES, "Caveats": sorted(noise.caveats)}
             self.stage.table(f"{self.prefix}statenulls", noise.nulls(measures), about, **record)
         (applied or Fitted(study.method, model, study.regions, origin)).write(self.stage, self.prefix)
         self._write_fit(trials or [Trial(model.k, mean(scores))], model.k)

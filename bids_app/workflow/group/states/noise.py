@@ -16,7 +16,7 @@ from bids_app.base.errors import DataError
 from bids_app.base.threads import thread_map
 from bids_app.stats.states.model import Points, StateModel
 from bids_app.stats.states.visits import describe_visits
-from bids_app.workflow.group.states.runs import Study
+from bids_app.workflow.group.states.runs import SURROGATES, Study
 
 # Which way states that are real move each measure.
 _DIRECTIONS = {"dwell_time": 1, "switching_rate": -1, "score": 1}
@@ -76,7 +76,7 @@ class StateNoise:
             if run.obstacle:
                 self.obstacles[index] = run.obstacle
                 return found
-            self.caveats.update(run.surrogates.caveats(self.study.surrogate_method))
+            self.caveats.update(run.surrogates.caveats(SURROGATES))
             for row, (copy, own) in enumerate(zip(copies, models, strict=True)):
                 paths, scores = run.paths([self.model, own] if own and self.refit else [self.model], copy)
                 self._add(index, paths[0])

@@ -24,6 +24,8 @@ from bids_app.store.whole_series import SERIES, StoredSeries, read_series
 _FITTED_LAYERS = 3000
 _FITTED_VALUES = 50_000_000
 _BLOCK_VALUES = 2**22
+# Whatever the network's are. Envelope surrogates are a little off in each run, which adds up over a study.
+SURROGATES = "matched"
 
 
 @dataclass(frozen=True)
@@ -48,11 +50,6 @@ class Study:
     @cached_property
     def pairs(self) -> tuple[Array, ...]:
         return np.triu_indices(len(self.regions), 1)
-
-    @property
-    def surrogate_method(self) -> str:
-        own = self.results[0].settings.surrogates
-        return "envelope" if own and own.method == "envelope" else "matched"
 
     def sampled(self, k: int) -> dict[int, Array]:
         """For each run in the sample, a flag for each point: single layers, or all volumes of whole runs."""
@@ -131,12 +128,12 @@ class Run:
         """Why the run has no surrogates, if it has none."""
         if not self.result.has(SERIES):
             return "It has no series.h5; run the participant level with --force."
-        return self.surrogates.obstacle(self.study.surrogate_method)
+        return self.surrogates.obstacle(SURROGATES)
 
     def _series(self, copy: int | None) -> Array:
         if copy is None:
             return self.stored.series
-        return self.surrogates.make(self.study.surrogate_method, copy).T[self.stored.timeline.kept]
+        return self.surrogates.make(SURROGATES, copy).T[self.stored.timeline.kept]
 
     def whole(self, copy: int | None = None) -> WholeRun:
         """The study's regions over the whole run."""
