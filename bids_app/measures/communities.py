@@ -10,6 +10,7 @@ from bids_app.measures.declaration import Headline, Measure
 from bids_app.measures.louvain import Matrix, block, block_matrix, louvain
 from bids_app.measures.result import Context, Result
 from bids_app.measures.switching import TABLES, add_switching
+from bids_app.network.edges.intralayer import windowless_terms
 from bids_app.network.model import Network
 from bids_app.spec.measures import Communities
 
@@ -46,7 +47,10 @@ def _couplings(network: Network, omega: float) -> tuple[Array, Array, Array]:
 
 
 def modularity_matrix(network: Network, settings: Communities) -> Matrix:
-    matrix = block_matrix(np.diff(network.offsets), *_couplings(network, settings.omega))
+    sizes, couplings = np.diff(network.offsets), _couplings(network, settings.omega)
+    if network.settings.edges.is_windowless and all(len(layer.window.volumes) < 2 for layer in network.layers):
+        return _with_terms(block_matrix(sizes, *couplings, is_held=False), network, settings)
+    matrix = block_matrix(sizes, *couplings)
     for index in range(len(network.layers)):
         weights = _positive(network, index)
         strengths = weights.sum(axis=1)
@@ -55,6 +59,21 @@ def modularity_matrix(network: Network, settings: Communities) -> Matrix:
             np.fill_diagonal(weights, 0)
             block(matrix, index)[:] = weights
     return matrix
+
+
+def _with_terms(matrix: Matrix, network: Network, settings: Communities) -> Matrix:
+    """For layers of single volumes, whose entries a few numbers for each node give back."""
+    terms, correlations = np.zeros((4, network.offsets[-1])), matrix.correlations
+    for index, layer in enumerate(network.layers):
+        if (strengths := _positive(network, index).sum(axis=1)).any():
+            own, found = (
+                terms[:, network.rows(index)],
+                windowless_terms(layer.window, network.settings.edges, layer.run),
+            )
+            own[: len(found.products)], own[3] = found.products, strengths * np.sqrt(settings.gamma / strengths.sum())
+            if found.correlations is not None:
+                own[2], correlations = found.scales, found.correlations
+    return matrix._replace(terms=terms, correlations=correlations)
 
 
 def modularity(network: Network, settings: Communities, joined: Array) -> float:
@@ -78,12 +97,15 @@ def _consensus(matrix: Matrix, partitions: Array, context: Context) -> Array:
     """
     if len(partitions) == 1:
         return partitions[0]
-    for index in range(len(matrix.block_rows) - 1):
-        together = np.zeros(block(matrix, index).shape, np.int16)
-        for groups in partitions[:, matrix.block_rows[index] : matrix.block_rows[index + 1]]:
-            together += np.equal.outer(groups, groups)
-        block(matrix, index)[:] = together / len(partitions) - 0.5
-        np.fill_diagonal(block(matrix, index), 0)
+    if len(matrix.dense):
+        for index in range(len(matrix.block_rows) - 1):
+            together = np.zeros(block(matrix, index).shape, np.int16)
+            for groups in partitions[:, matrix.block_rows[index] : matrix.block_rows[index + 1]]:
+                together += np.equal.outer(groups, groups)
+            block(matrix, index)[:] = together / len(partitions) - 0.5
+            np.fill_diagonal(block(matrix, index), 0)
+    else:
+        matrix = matrix._replace(votes=np.ascontiguousarray(partitions.T))
     rows = np.repeat(np.arange(len(matrix.block_of)), np.diff(matrix.row_starts))
     shares = sum(groups[rows] == groups[matrix.columns] for groups in partitions) / len(partitions)
     agreement = matrix.values * (shares - 0.5) / max(matrix.values.max(initial=0), np.finfo(float).tiny)

@@ -10,10 +10,14 @@ from bids_app.base.seeds import Seed
 
 _GAIN = 1e-9  # a smaller gain may be rounding, and taking it could go on for ever
 _STRAND = 8  # layers
+_SMALL_ENTRIES = 2**24  # of all blocks; past it, the matrix between pieces must be kept far smaller than they are
 
 
 class Matrix(NamedTuple):
-    """Dense blocks on the diagonal, one for each layer, plus sparse rows. The diagonal itself is 0."""
+    """Dense blocks on the diagonal, one for each layer, plus sparse rows. The diagonal itself is 0.
+
+    Blocks that are too many to hold leave `dense` empty. Their entries then come from `terms`, or from `votes`.
+    """
 
     block_of: Array  # for each row
     block_rows: Array  # where each block starts, and the last ends
@@ -22,9 +26,13 @@ class Matrix(NamedTuple):
     row_starts: Array
     columns: Array
     values: Array
+    # a, b, s and k of each row. An entry is max(a a' + b b' − s s' c, 0) − k k', with c from `correlations`.
+    terms: Array = np.empty((4, 0))
+    correlations: Array = np.empty((0, 0))
+    votes: Array = np.empty((0, 0), np.int32)  # rows × partitions. An entry is the share of them that agree, minus ½.
 
 
-def block_matrix(sizes: Array, first: Array, second: Array, values: Array) -> Matrix:
+def block_matrix(sizes: Array, first: Array, second: Array, values: Array, is_held: bool = True) -> Matrix:
     """Empty blocks of these sizes, and the given entries with their mirror images."""
     rows, columns = np.concatenate([first, second]), np.concatenate([second, first])
     order = np.argsort(rows, kind="stable")
@@ -32,7 +40,7 @@ def block_matrix(sizes: Array, first: Array, second: Array, values: Array) -> Ma
         np.repeat(np.arange(len(sizes)), sizes),
         np.append(0, np.cumsum(sizes)),
         np.append(0, np.cumsum(sizes**2)),
-        np.zeros(int((sizes**2).sum()), np.float32),
+        np.zeros(int((sizes**2).sum()) * is_held, np.float32),
         np.searchsorted(rows[order], np.arange(sizes.sum() + 1)),
         columns[order].astype(np.int32),
         np.tile(values, 2)[order].astype(float),
@@ -51,8 +59,13 @@ def louvain(matrix: Matrix, seed: Seed) -> Array:
     groups = np.arange(size)
     # A piece is a group's part in one layer, or a strand: one node over a few layers, whose couplings hold each
     # of its rows back from moving alone.
-    strands = _chains(matrix) * len(matrix.block_rows) + (matrix.block_of + seed.integer() % _STRAND) // _STRAND
-    for pieces in (matrix.block_of, _renumbered(strands), matrix.block_of):
+    rounds = [matrix.block_of] * 2
+    if len(matrix.dense) or matrix.block_starts[-1] <= _SMALL_ENTRIES:
+        strands = _chains(matrix) * len(matrix.block_rows) + (matrix.block_of + seed.integer() % _STRAND) // _STRAND
+        rounds.insert(1, _renumbered(strands))
+    else:  # Each layer alone first. Otherwise rows follow their couplings, and a layer has as many pieces as rows.
+        _move_rows(matrix._replace(row_starts=np.zeros_like(matrix.row_starts)), groups, state)
+    for pieces in rounds:
         _move_rows(matrix, groups, state)
         parts = _renumbered(groups * (size + len(matrix.block_rows)) + pieces)
         level, of_part = _merged(matrix, parts), np.zeros(parts.max(initial=-1) + 1, np.int64)
@@ -95,10 +108,37 @@ def _merged(matrix: Matrix, groups: Array) -> Matrix:
 
 
 @inline
+def _add_terms(m: Matrix, row: int, first: int, stop: int, owners: Array, totals: Array) -> None:
+    a, b, s, k = m.terms[0, first:stop], m.terms[1, first:stop], m.terms[2, first:stop], m.terms[3, first:stop]
+    own, is_scaled = row - first, len(m.correlations) > 0
+    own_a, own_b, own_s, own_k = a[own], b[own], s[own], k[own]
+    for column in range(len(owners)):
+        weight = own_a * a[column] + own_b * b[column]
+        if is_scaled:
+            weight -= own_s * s[column] * m.correlations[own, column]
+        if column != own:
+            totals[np.uint64(owners[column])] += (weight + abs(weight)) / 2 - own_k * k[column]  # max() would branch
+
+
+@inline
+def _add_votes(votes: Array, own: int, owners: Array, totals: Array) -> None:
+    for column in range(len(owners)):
+        together = 0
+        for partition in range(votes.shape[1]):
+            together += votes[own, partition] == votes[column, partition]
+        if column != own:
+            totals[np.uint64(owners[column])] += together / votes.shape[1] - 0.5
+
+
+@inline
 def _add_row(m: Matrix, row: int, groups: Array, totals: Array) -> None:
     """Add the row's entries to the totals of their columns' groups."""
     first, stop = m.block_rows[m.block_of[row]], m.block_rows[m.block_of[row] + 1]
-    if stop > first:
+    if len(m.votes):
+        _add_votes(m.votes[first:stop], row - first, groups[first:stop], totals)
+    elif m.terms.shape[1]:
+        _add_terms(m, row, first, stop, groups[first:stop], totals)
+    elif stop > first:
         start = m.block_starts[m.block_of[row]] + (row - first) * (stop - first)
         values, owners = m.dense[start : start + stop - first], groups[first:stop]
         for column in range(len(values)):
@@ -194,7 +234,10 @@ def _merge_rows(m: Matrix, groups: Array, order: Array, starts: Array) -> tuple[
     size = len(starts) - 1
     totals, marks, listed = np.zeros(size), np.full(size, -1), np.empty(size, np.int64)
     row_starts = np.zeros(size + 1, np.int64)
-    room = min(size * size, len(m.dense) + len(m.values))  # pages that are never touched cost nothing
+    room = len(m.values)
+    for index in range(len(m.block_rows) - 1):
+        room += _list_block(m, index, groups, size + index, marks, listed, 0) ** 2
+    room = min(room, size * size)  # pages that are never touched cost nothing
     columns, values, used = np.empty(room, np.int32), np.empty(room), 0
     for group in range(size):
         count, last_block = 0, -1

@@ -6,9 +6,14 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import block_diag
 from scipy.signal import hilbert
+from scipy.sparse import csr_array
 
 from bids_app import build_network, load
+from bids_app.measures import louvain
+from bids_app.measures.communities import modularity_matrix
+from bids_app.spec.measures import Communities
 from tests.planted_states import run_in_process
 from tests.support import bold, confounds, cubes, regional
 
@@ -88,14 +93,36 @@ def test_measures_and_surrogates_work_on_single_volumes(method):
     assert nulls.set_index("measure")["null_sd"]["modularity"] > 0
 
 
-def test_memory_does_not_hold_a_matrix_for_each_volume():
-    series = regional(volumes=150, regions=300)
-    network_of(series[:5], "phase")
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("partitions", [0, 3])
+def test_communities_of_single_volumes_see_the_literal_matrix_without_holding_it(method, partitions):
+    series, table = regional(volumes=12), confounds(volumes=12)
+    table.loc[7, "framewise_displacement"] = 5
+    network = network_of(series, method, confounds=table, denoise={"censor": {"fd": 1}})._network
+    matrix = modularity_matrix(network, Communities(gamma=1.3, omega=0))
+    votes = np.random.default_rng(0).integers(2, size=(len(matrix.block_of), partitions), dtype=np.int32)
+    if partitions:
+        matrix, expected = matrix._replace(votes=votes), (votes[:, None] == votes).mean(axis=2) - 0.5
+        expected *= np.equal.outer(matrix.block_of, matrix.block_of)
+    else:
+        weights = literal(method, series, [t for t in range(12) if t != 7]).values()
+        weights = [np.maximum(own, 0) * (1 - np.eye(12)) for own in weights]
+        expected = block_diag(*(own - 1.3 * np.outer(own.sum(0), own.sum(0)) / (own.sum() or 1) for own in weights))
+    np.fill_diagonal(expected, 0)
+    rows = louvain._merged(matrix, np.arange(len(expected)))
+    assert not len(matrix.dense)
+    assert csr_array((rows.values, rows.columns, rows.row_starts)).toarray() == pytest.approx(expected, abs=1e-9)
+
+
+def test_memory_does_not_hold_a_matrix_for_each_volume(monkeypatch):
+    monkeypatch.setattr(louvain, "_SMALL_ENTRIES", 0)
+    series, measures = regional(volumes=60, regions=400), {"turnover": {}, "communities": {"repeats": 1}}
+    network_of(series[:5], "phase", measures=measures)
     tracemalloc.start()
-    network_of(series, "phase", measures={"turnover": {}})
+    network_of(series, "phase", measures=measures)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 150 * 300**2 * 8 / 5
+    assert peak < 60 * 400**2 * 4 / 2
 
 
 @pytest.mark.parametrize(

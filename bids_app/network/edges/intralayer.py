@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bids_app.base.arrays import Array
 from bids_app.network.edges import windowless
-from bids_app.network.edges.windowless import WholeRun
+from bids_app.network.edges.windowless import Terms, WholeRun
 from bids_app.network.plugins import plugin_weights
 from bids_app.signal.windows import Window
 from bids_app.spec.network import Edges, Taper
@@ -18,7 +19,7 @@ class EdgeMethod:
     """What an edge method says about itself."""
 
     # From the window's volumes × nodes, the window and the settings; without windows, from the whole run and its rows.
-    weights: Callable[[Array, Window, Edges], Array] | Callable[[WholeRun, Array], Array]
+    weights: Callable[[Array, Window, Edges], Array] | Callable[[WholeRun, Array], Terms]
     plain_name: str  # in the methods text; {name} is a plugin's
     is_quick: bool = False  # quicker to compute again than to fetch from memory
     is_correlation: bool = False  # so that Fisher's z applies
@@ -30,11 +31,16 @@ def intralayer_weights(timeseries: Array, window: Window, settings: Edges, run: 
     """The nodes × nodes matrix for series given as volumes × nodes. Edges without windows need `run`."""
     if timeseries.shape[1] < 2:
         return np.eye(timeseries.shape[1])
-    weights: Callable[..., Array] = EDGE_METHODS[settings.intralayer].weights
-    if not settings.is_windowless:
-        return weights(timeseries, window, settings)
+    if settings.is_windowless:
+        return windowless_terms(window, settings, run).weights()
+    weights: Callable[..., Any] = EDGE_METHODS[settings.intralayer].weights
+    return weights(timeseries, window, settings)
+
+
+def windowless_terms(window: Window, settings: Edges, run: WholeRun | None) -> Terms:
     assert run
-    return weights(run, run.rows(window.volumes))
+    terms: Callable[..., Any] = EDGE_METHODS[settings.intralayer].weights
+    return terms(run, run.rows(window.volumes))
 
 
 def has_weights(window: Window, settings: Edges, run: WholeRun) -> bool:

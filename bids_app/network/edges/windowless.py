@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,8 +61,22 @@ def _inverse_root(squares: Array) -> Array:
     return (squares > 1e-24) / np.sqrt(np.maximum(squares, 1e-24))
 
 
-def _mean_product(terms: Array, count: int) -> Array:
-    terms = terms / np.sqrt(count)
+class Terms(NamedTuple):
+    """A layer's weights, as ``products.T @ products - scales.T @ scales * correlations``."""
+
+    products: Array  # one or two rows for each volume × nodes
+    scales: Array | None = None
+    correlations: Array | None = None
+
+    def weights(self) -> Array:
+        if self.scales is None:
+            return _product(self.products)
+        if len(self.scales) == 1:
+            return _without_one(self.correlations, self.products[0], self.scales[0])
+        return _product(self.products) - _product(self.scales) * self.correlations
+
+
+def _product(terms: Array) -> Array:
     return terms.T @ terms if len(terms) > 2 else _thin_product(np.ascontiguousarray(terms))
 
 
@@ -77,39 +92,37 @@ def _thin_product(terms: Array) -> Array:
     return product
 
 
-def phase(run: WholeRun, rows: Array) -> Array:
+@kernel
+def _without_one(correlations: Array, products: Array, scales: Array) -> Array:
+    weights = np.empty_like(correlations)
+    for i in range(len(products)):
+        product, scale, whole, row = products[i], scales[i], correlations[i], weights[i]
+        for j in range(len(products)):
+            row[j] = product * products[j] - scale * scales[j] * whole[j]
+    return weights
+
+
+def phase(run: WholeRun, rows: Array) -> Terms:
     phases = run.phases[rows]  # cos(a − b) = cos a cos b + sin a sin b
-    return _mean_product(np.concatenate([phases.real, phases.imag]), len(rows))
+    return Terms(np.concatenate([phases.real, phases.imag]) / len(rows) ** 0.5)
 
 
-def cofluctuation(run: WholeRun, rows: Array) -> Array:
-    return _mean_product(run.scores[rows], len(rows))
+def cofluctuation(run: WholeRun, rows: Array) -> Terms:
+    return Terms(run.scores[rows] / len(rows) ** 0.5)
 
 
-def derivative(run: WholeRun, rows: Array) -> Array:
+def derivative(run: WholeRun, rows: Array) -> Terms:
     rows = rows[run.has_difference[rows]]
-    return _mean_product(run.differences[rows], len(rows))
+    return Terms(run.differences[rows] / len(rows) ** 0.5)
 
 
-def jackknife(run: WholeRun, rows: Array) -> Array:
+def jackknife(run: WholeRun, rows: Array) -> Terms:
     # Leaving a volume out takes the product of these shares from the correlation, and from both variances.
     n = len(run.volumes)
-    shares = run.scores[rows] * (np.sqrt(n) / (n - 1))
+    shares = run.scores[rows] * (n**0.5 / (n - 1))
     left = 1 - shares**2
-    scales = _inverse_root(np.where(left > 1e-12, left, 0))
-    if len(rows) == 1:
-        return _without_one(run.correlations, shares[0], scales[0])
-    return _mean_product(shares * scales, len(rows)) - _mean_product(scales, len(rows)) * run.correlations
-
-
-@kernel
-def _without_one(correlations: Array, shares: Array, scales: Array) -> Array:
-    weights = np.empty_like(correlations)
-    for i in range(len(shares)):
-        share, scale, whole, row = shares[i], scales[i], correlations[i], weights[i]
-        for j in range(len(shares)):
-            row[j] = (share * shares[j] - whole[j]) * (scale * scales[j])
-    return weights
+    scales = _inverse_root(np.where(left > 1e-12, left, 0)) / len(rows) ** 0.5
+    return Terms(shares * scales, scales, run.correlations)
 
 
 def wide_band(run: WholeRun, tr: float) -> str | None:

@@ -67,4 +67,5 @@ def estimate(task: Task) -> Estimate:
 def _layer_bytes(settings: NetworkSpec, rows: int, nodes: int, length: int) -> int:
     changing = not settings.nodes.is_static
     tables, shapes = nodes * 600, changing * (rows * 8 + nodes * length * 8)
-    return tables + shapes + sum(measure.bytes_per_pair for _, measure, _ in measures_of(settings)) * nodes**2
+    pairs = nodes**2 * (length > 1)  # no measure holds the matrix of a single volume
+    return tables + shapes + sum(measure.bytes_per_pair for _, measure, _ in measures_of(settings)) * pairs
