@@ -47,8 +47,11 @@ class States(Study):
         found = self.table("volumestates")["state"]
         return adjusted_rand_score(np.array(self.truth)[found.notna()], found.dropna())
 
+    def answer(self):
+        return state_answer(StoredGroup(Derivative(self.out)))
+
     def finding(self):
-        answer = state_answer(StoredGroup(Derivative(self.out)))
+        answer = self.answer()
         return " ".join([answer.text, *answer.caveats])
 
 
@@ -69,7 +72,10 @@ def test_hmm_chooses_and_recovers_planted_covariances(covariances, cli):
     assert fit.loc[fit["chosen"], "k"].tolist() == [3]
     assert min(covariances.recovery(), fit["stability"][1]) >= 0.9
     # States that a hidden Markov model finds in white noise may last any time, so only the fit tells them apart.
-    assert "fit better (p = 0.05) than those of stationary noise" in (covariances.out / "group.html").read_text()
+    assert "fit better (p = 0.05) than those of their surrogates" in (covariances.out / "group.html").read_text()
+    assert covariances.answer().verdict == "Unclear"  # region series do not say whether they were denoised
+    (covariances.out / "group/seg-net_statenulls.json").write_text('{"Caveats": []}')
+    assert covariances.answer().verdict == "Yes"
     matrices = covariances.table("statecentres").query("mean > 0.4")
     assert (matrices["node_a"] % 3 == matrices["node_b"] % 3).all()
     assert matrices.groupby("state").size().tolist() == [10] * 3

@@ -54,12 +54,16 @@ def state_answer(group: StoredGroup) -> Answer | None:
         least = min(tested.values())
         return answer("No evidence", "no", f"{states} show no evidence of more than noise (p = {least:.2g}). {pace}")
     rest = "".join(f" There is no evidence that they {text}." for text, p in tested.items() if p > _SMALL_P)
-    caveats = read_json(files.path("statenulls.json"))["Caveats"]
-    text = (
-        f"{states} {' and '.join(found)} than those of stationary noise.{rest} {pace} Head motion, arousal and "
-        "changes in overall strength can cause that too."
-    )
-    return answer("Perhaps", "doubt", text, *caveats) if caveats else answer("Yes", "yes", text)
+    sizes = f"{pace} The score of the fit is {number(score['observed'])} ({number(score['null_mean'])})."
+    found_text = " and ".join(found)
+    if caveats := read_json(files.path("statenulls.json"))["Caveats"]:
+        text = (
+            f"{states} {found_text} than those of their surrogates. But so do states of stationary noise that was "
+            "denoised elsewhere, so this is evidence only if your input had no filter and no regression."
+        )
+        return answer("Unclear", "doubt", f"{text}{rest} {sizes}", *caveats)
+    others = "Head motion, arousal and changes in overall strength can cause that too."
+    return answer("Yes", "yes", f"{states} {found_text} than those of stationary noise.{rest} {sizes} {others}")
 
 
 def _unit(files: StoredGroup) -> str:
