@@ -9,6 +9,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from bids_app import Spec
+from bids_app.inputs.runs.time_axis import JOINED
 from bids_app.report.sections.states import state_answer
 from bids_app.report.stored_group import StoredGroup
 from bids_app.store.derivative import Derivative
@@ -109,7 +110,8 @@ def test_tables_follow_the_sequences_and_are_testable(activations, cli):
     compare = {"network": "net", "compare": {"column": "group", "levels": ["a", "b"]}}
     measures = ["states.occupancy", "states.dwell_time", "transitions.probability", "statesummary.switching_rate"]
     tests = {f"t{index}": compare | {"measure": measure} for index, measure in enumerate(measures)}
-    cli(*activations.group(tests, method="cap", k=3, surrogates=2))
+    printed = cli(*activations.group(tests, method="cap", k=3, surrogates=2))
+    assert [f"Test {name}: censored gaps" in printed for name in tests] == [False, True, False, False]
     paths = activations.table("volumestates").pivot(index="participant_id", columns="volume", values="state")
     assert paths.columns[paths.isna().any()].tolist() == CENSORED
     counts = activations.table("net_transitions").groupby("participant_id")["count"].sum()
@@ -176,8 +178,19 @@ def test_results_without_whole_series_give_states_and_lend_their_centres(activat
     cli(*activations.group(k=2, surrogates=0))
     before = activations.table("layerstates")
     shutil.copytree(activations.out / "group", tmp_path / "old/group", ignore=shutil.ignore_patterns("*.h5"))
-    cli(*activations.group(**{"from": str(tmp_path / "old")}, surrogates=0))
+    words = activations.group(**{"from": str(tmp_path / "old")}, surrogates=0)
+    assert "statemodel.h5 is missing" in cli(*words, code=66)
+    record = tmp_path / "old/group/provenance.json"
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"FormatVersion": 1}))
+    cli(*words)
     pd.testing.assert_frame_equal(activations.table("layerstates"), before)
+
+
+def test_runs_that_are_joined_in_one_file_are_refused(tmp_path, cli):
+    study = States(tmp_path, planted.activations, people=1, volumes=100)
+    (path,) = study.out.rglob("sub-*_provenance.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"Warnings": [JOINED]}))
+    assert "count its seams as transitions" in cli(*study.group(method="cap", k=2), code=65)
 
 
 def test_fits_that_fail_say_so(activations, cli):

@@ -23,6 +23,7 @@ from bids_app.spec.inputs import Denoise
 
 _SPACING_KEYS = ("RepetitionTime", "VolumeTiming")
 _HISTORY_KEYS = ("StartTime", "SoftwareFilters", "NuisanceParameters")
+JOINED = "This file is several runs joined"  # how a warning starts
 
 
 def read_metadata(files: RunFiles) -> dict[str, Any]:
@@ -54,7 +55,7 @@ def read_timing(
     outliers = _outliers(files, pipeline, series, metadata, warnings)
     n_spanned = n_stored if outliers is None else len(outliers)
     if files.is_joined:
-        warnings.append("This file is several runs joined, so windows cross the seams. Events were not used.")
+        warnings.append(f"{JOINED}, so windows cross the seams. Events were not used.")
         n_cut, events = 0, None
     else:
         n_cut = _count_cut(files, pipeline, metadata, n_spanned, bool(events), warnings)

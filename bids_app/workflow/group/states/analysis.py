@@ -1,7 +1,7 @@
 """Finding or applying states, and writing their tables."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 
@@ -58,15 +58,27 @@ def find_states(
         raise DataError(f"Only {len(regions)} regions are in all of every run.", "Leave out runs with poor coverage.")
     elif len(regions) < len(every):
         warnings.append(f"States use the {len(regions)} of {len(every)} regions that every layer of every run has.")
-    if settings.surrogates and not applied:
-        warnings += [
-            f"Test {name}: states favour the runs that they were fitted to, so their excess differs from 0 in noise "
-            "too. For the test against noise, see the statenulls table."
-            for name, test in spec.group.tests.items()
-            if test.against is not None and test.table in Visits._fields
-        ]
+    warnings += _test_warnings(spec, results, is_fitted_here=not applied)
     study = Study(results, method, regions, sizes, spec.denoise, seed)
     return _Analysis(study, settings, stage, warnings, threads).run(applied)
+
+
+def _test_warnings(spec: Spec, results: list[StoredResult], is_fitted_here: bool) -> Iterator[str]:
+    qualities = [result.record["Quality"] for result in results]
+    is_censored = any(own["RetainedVolumes"] < own["Volumes"] - own["DummyScans"] for own in qualities)
+    for name, test in spec.group.tests.items():
+        if test.table not in Visits._fields:
+            continue
+        if test.against is not None and is_fitted_here and spec.group.states and spec.group.states.surrogates:
+            yield (
+                f"Test {name}: states favour the runs that they were fitted to, so their excess differs from 0 in "
+                "noise too. For the test against noise, see the statenulls table."
+            )
+        if test.column in ("dwell_time", "count") and is_censored:
+            yield (
+                f"Test {name}: censored gaps cut visits short and remove steps, so {test.column} differs wherever "
+                "censoring does. Read the test of its excess."
+            )
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from bids_app.base.arrays import Array, join
 from bids_app.base.errors import DataError
 from bids_app.base.seeds import Seed
 from bids_app.formats.names import run_key
+from bids_app.inputs.runs.time_axis import JOINED
 from bids_app.network.edges.intralayer import intralayer_weights
 from bids_app.network.edges.windowless import WholeRun
 from bids_app.network.model import Network
@@ -70,6 +71,11 @@ def survey(results: list[StoredResult], method: str) -> tuple[Array, Array, Arra
     """The regions that every run always has, those that any has, and each run's number of points."""
     always, ever, sizes = [], [], []
     for result in results:
+        if any(text.startswith(JOINED) for text in result.record["Warnings"]):
+            raise DataError(
+                f"{result.stem} is several runs joined, and states would count its seams as transitions.",
+                "Analyse the runs one by one.",
+            )
         if method == "kmeans":
             nodes = result.table("nodes", ["layer", "node"])
             counts, size = nodes["node"].value_counts(), nodes["layer"].nunique()

@@ -85,12 +85,15 @@ def read_states(settings: States) -> Fitted:
     if not (group / PROVENANCE).is_file():
         raise MissingInputError("There are no group results here.", remedy, settings.source)
     check_format(record := read_json(group / PROVENANCE), group / PROVENANCE)
-    if path := next(group.glob("seg-*_statemodel.h5"), None):
-        fitted = _read_model(path)
-    elif path := next(group.glob("seg-*_statecentres.tsv"), None):
-        fitted = _read_centres(path, Spec.load(record["Spec"]))
-    else:
+    paths = [*group.glob("seg-*_statemodel.h5"), *group.glob("seg-*_statecentres.tsv")]
+    if not paths:
         raise MissingInputError("The group results have no states.", remedy, settings.source)
+    if paths[0].suffix == ".h5":
+        fitted = _read_model(paths[0])
+    elif (spec := Spec.load(record["Spec"])).group.states and record["FormatVersion"] == 1:
+        fitted = _read_centres(paths[0], spec)
+    else:  # the table of a later format may be another method's
+        raise MissingInputError("The file statemodel.h5 is missing.", "Copy the whole group folder.", group)
     default = States(network=settings.network)
     if settings.method not in (default.method, fitted.method) or (
         settings.k != default.k and fitted.model.k not in settings.counts
