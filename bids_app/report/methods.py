@@ -12,16 +12,15 @@ from bids_app.catalog.spec import Spec, atlas_of
 from bids_app.formats.surfaces import is_on_surface
 from bids_app.network.edges.intralayer import EDGE_METHODS
 from bids_app.network.nodes.declaration import node_finder
-from bids_app.report import group_methods
+from bids_app.report import group_methods, state_methods
 from bids_app.report.group_methods import describe_test as describe_test
-from bids_app.report.state_methods import describe_states
 from bids_app.spec.inputs import Atlas
 from bids_app.spec.network import Edges, NetworkSpec, Windows
 from bids_app.store.derivative import Derivative
 from bids_app.store.storage import write_text
 
 REFERENCES = references.REFERENCES | {key: work for own in MEASURES.values() for key, work in own.references.items()}
-REFERENCES |= group_methods.REFERENCES
+REFERENCES |= group_methods.REFERENCES | state_methods.REFERENCES
 _CITATION = re.compile(rf"\[@({'|'.join(REFERENCES)})\]")
 _SIGNS = "common random signs in a temporal basis that allows for the run's denoising and censoring"
 _SURROGATES = {
@@ -153,5 +152,5 @@ def _group(spec: Spec) -> Iterator[str]:
         if limit:
             yield f"Runs with {text.format(limit)} were left out."
     if states := spec.group.states:
-        yield from describe_states(states)
+        yield from state_methods.describe_states(states)
     yield from group_methods.describe_tests(spec.group)

@@ -2,14 +2,42 @@
 
 from collections.abc import Iterator
 
+from bids_app.base.references import Reference
 from bids_app.spec.states import States
 
+REFERENCES = {
+    "cabral2017": Reference(
+        (
+            *("Cabral, J.", "Vidaurre, D.", "Marques, P.", "Magalhães, R.", "Silva Moreira, P."),
+            *("Miguel Soares, J.", "Deco, G.", "Sousa, N.", "Kringelbach, M. L."),
+        ),
+        2017,
+        "Cognitive performance in healthy older adults relates to spontaneous switching between states of functional "
+        "connectivity during rest",
+        "Scientific Reports 7, 5135",
+        "10.1038/s41598-017-05425-7",
+    ),
+    "liu2013": Reference(
+        ("Liu, X.", "Duyn, J. H."),
+        2013,
+        "Time-varying functional network information extracted from brief instances of spontaneous brain activity",
+        "PNAS 110, 4392-4397",
+        "10.1073/pnas.1216856110",
+    ),
+    "vidaurre2017": Reference(
+        ("Vidaurre, D.", "Smith, S. M.", "Woolrich, M. W."),
+        2017,
+        "Brain network dynamics are hierarchically organized in time",
+        "PNAS 114",
+        "10.1073/pnas.1705120114",
+    ),
+}
 _METHODS = {
     "kmeans": "k-means on the layers’ edges",
-    "leida": "k-means on each volume’s leading eigenvector of phase synchrony (LEiDA)",
-    "cap": "k-means on z-scored volumes (co-activation patterns)",
-    "hmm": "a Gaussian hidden Markov model with full covariances, on at most {components} principal components of the "
-    "z-scored series, decoded by the Viterbi algorithm",
+    "leida": "k-means on each volume’s leading eigenvector of phase synchrony [@cabral2017]",
+    "cap": "k-means on z-scored volumes, as co-activation patterns [@liu2013]",
+    "hmm": "a Gaussian hidden Markov model [@vidaurre2017] with full covariances, on at most {components} "
+    "principal components of the z-scored series, decoded by the Viterbi algorithm",
 }
 
 
