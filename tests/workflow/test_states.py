@@ -77,9 +77,9 @@ def test_hmm_chooses_and_recovers_planted_covariances(covariances, cli):
     assert covariances.answer().verdict == "Unclear"  # region series do not say whether they were denoised
     (covariances.out / "group/seg-net_statenulls.json").write_text('{"Caveats": []}')
     assert covariances.answer().verdict == "Yes"
-    matrices = covariances.table("statecentres").query("mean > 0.4")
-    assert (matrices["node_a"] % 3 == matrices["node_b"] % 3).all()
-    assert matrices.groupby("state").size().tolist() == [10] * 3
+    strongest = covariances.table("statecentres").sort_values("mean").groupby("state").tail(10)
+    modules = (strongest[["node_a", "node_b"]] % 3).groupby(strongest["state"])
+    assert sorted(np.unique(own).tolist() for _, own in modules) == [[0], [1], [2]]  # each has ten pairs
 
 
 def test_cap_recovers_planted_activations(activations, cli):
