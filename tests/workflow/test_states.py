@@ -111,7 +111,7 @@ def test_tables_follow_the_sequences_and_are_testable(activations, cli):
     measures = ["states.occupancy", "states.dwell_time", "transitions.probability", "statesummary.switching_rate"]
     tests = {f"t{index}": compare | {"measure": measure} for index, measure in enumerate(measures)}
     printed = cli(*activations.group(tests, method="cap", k=3, surrogates=2))
-    assert [f"Test {name}: censored gaps" in printed for name in tests] == [False, True, False, False]
+    assert [f"Test {name}: censored gaps" in printed for name in tests] == [False, True, True, True]
     paths = activations.table("volumestates").pivot(index="participant_id", columns="volume", values="state")
     assert paths.columns[paths.isna().any()].tolist() == CENSORED
     counts = activations.table("net_transitions").groupby("participant_id")["count"].sum()

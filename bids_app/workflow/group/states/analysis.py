@@ -74,10 +74,10 @@ def _test_warnings(spec: Spec, results: list[StoredResult], is_fitted_here: bool
                 f"Test {name}: states favour the runs that they were fitted to, so their excess differs from 0 in "
                 "noise too. For the test against noise, see the statenulls table."
             )
-        if test.column in ("dwell_time", "count") and is_censored:
+        if test.column != "occupancy" and not test.column.endswith("_excess") and is_censored:
             yield (
-                f"Test {name}: censored gaps cut visits short and remove steps, so {test.column} differs wherever "
-                "censoring does. Read the test of its excess."
+                f"Test {name}: censored gaps cut visits short and change the filtered series, so {test.column} can "
+                "differ wherever censoring does. Read the test of its excess."
             )
 
 
