@@ -1,6 +1,6 @@
 """python -m benchmarks.speed [NAME ...]"""
 
-from benchmarks import group_models, nodes, peers, surfaces, surrogates, whole_runs
+from benchmarks import group_models, nodes, peers, states, surfaces, surrogates, whole_runs
 from benchmarks.common import main
 
 main(
@@ -11,5 +11,6 @@ main(
         *(group_models.mixed_model, group_models.nbs),
         *(surrogates.large_surrogate, whole_runs.large, whole_runs.reports, whole_runs.cohort, whole_runs.demo),
         *(surfaces.mesh, surfaces.grayordinates),
+        *states.BENCHMARKS,
     ]
 )
