@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.calibration import noise, states, xcp_d
+from benchmarks.calibration import groups, noise, states, xcp_d
 from benchmarks.calibration.parcellations import held_out, normalised_cut
 from benchmarks.calibration.tracked import tracked_borders, tracked_choice, tracked_surrogates
 from benchmarks.common import DATA, command, main, show
@@ -142,6 +142,7 @@ main(
     [
         *noise.CALIBRATIONS,
         xcp_d.noise_xcp_d,
+        *(groups.groups, groups.visits, groups.reliability, groups.multiverse),
         *states.CALIBRATIONS,
         *(borders, switching, parcellations, abide),
         *(tracked_borders, tracked_choice, tracked_surrogates, held_out, normalised_cut),
