@@ -13,6 +13,7 @@ from bids_app.base.version import FORMAT_VERSION, __version__
 from bids_app.catalog.schema import TABLES
 from bids_app.catalog.spec import Spec, settings_of
 from bids_app.inputs.bids.source import open_source
+from bids_app.report.guide import write_guide
 from bids_app.report.methods import write_citation
 from bids_app.store.derivative import Derivative
 from bids_app.store.results import PROVENANCE, StoredResult
@@ -56,6 +57,7 @@ def run_group(options: Options) -> None:
                 stage.folder.rename(output.group)
             output.store_spec(spec)
             write_citation(output, spec)
+            write_guide(output, spec)
         for warning in dict.fromkeys(cohort.warnings):
             log.warning(warning)
     if options.reports and not options.dry_run:

@@ -8,6 +8,7 @@ from bids_app.base.errors import NothingSelectedError, RoifluxError, counted, li
 from bids_app.base.runtime import prepare_caches
 from bids_app.catalog.spec import Spec
 from bids_app.inputs.bids.source import open_source
+from bids_app.report.guide import write_guide
 from bids_app.report.methods import write_citation
 from bids_app.store.derivative import Derivative
 from bids_app.workflow.execution.scheduling import Call, Scheduler, open_scheduler
@@ -47,6 +48,7 @@ def run_participants(options: Options) -> None:
         _clear_stale(plan, output)
         output.describe(spec, source)
         write_citation(output, spec)
+        write_guide(output, spec)
         with open_scheduler(options, max(len(plan.tasks), options.reports * len(plan.participants))) as scheduler:
             failures |= _analyse(plan, output, scheduler)
             if options.reports:
@@ -135,7 +137,7 @@ def _render(labels: list[str], output: Derivative, scheduler: Scheduler) -> dict
 
 
 def _render_only(output: Derivative, options: Options) -> None:
-    output.stored_spec()
+    spec = output.stored_spec()
     labels = [
         label
         for label in options.participant_labels or output.participants()
@@ -148,6 +150,7 @@ def _render_only(output: Derivative, options: Options) -> None:
     if options.dry_run:
         log.info(f"Would render the reports of {listing(labels)}.", extra={"result": True})
         return
+    write_guide(output, spec)
     prepare_caches(options.work_dir, output.root)
     with open_scheduler(options, len(labels)) as scheduler:
         if failures := _render(labels, output, scheduler):
