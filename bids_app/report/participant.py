@@ -28,7 +28,7 @@ def write_participant_report(root: Path, label: str) -> Path:
     order = {name: place for place, name in enumerate(spec.networks)}
     runs: Runs = {}
     for result in sorted(results, key=lambda result: (result.stem, order.get(result.network, len(order)))):
-        runs.setdefault(result.stem.partition("_")[2].replace("_", " ") or result.stem, []).append(result)
+        runs.setdefault(_name(result, results), []).append(result)
     n_layers = sum(len(result.table("layers", ["layer"])) for result in results)
     budget = _VIEWER_BYTES / max(1, n_layers)
     with plots.style():
@@ -38,6 +38,13 @@ def write_participant_report(root: Path, label: str) -> Path:
     if len(runs) == 1:
         (sections,) = parts.values()
     return write_page(root / f"sub-{label}.html", f"sub-{label}", first, sections, spec, with_group=False)
+
+
+def _name(result: StoredResult, results: list[StoredResult]) -> str:
+    """The entities that tell the run from the person's others."""
+    shared = set.intersection(*(set(own.stem.split("_")) for own in results))
+    parts = result.stem.split("_")
+    return " ".join(part for part in parts if part not in shared) or " ".join(parts[1:]) or result.stem
 
 
 def _first_screen(runs: Runs, unfinished: list[dict[str, Any]]) -> Blocks:

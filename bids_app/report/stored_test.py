@@ -11,6 +11,8 @@ from bids_app.report.stored_group import StoredGroup
 from bids_app.spec.group import GroupTest
 from bids_app.store.storage import read_tsv
 
+_AGAINST_NOISE = {"z": "the distance from noise, in its SDs,", "excess": "the excess over noise"}
+
 
 @dataclass(frozen=True)
 class StoredTest:
@@ -57,7 +59,11 @@ class StoredTest:
         """What is tested, in lower case."""
         table, column = self.test.table, self.test.column
         if table == "nulls":
-            return "the observed value" if column == "observed" else f"the {plain_name(column)} against noise"
+            return (
+                "the observed value"
+                if column == "observed"
+                else _AGAINST_NOISE.get(column, f"the {plain_name(column)} of the test against noise")
+            )
         if column.endswith("_excess"):
             return f"the excess of {plain_name(column.removesuffix('_excess'))} over noise"
         if table == "links":

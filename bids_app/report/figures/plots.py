@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator
@@ -22,6 +23,7 @@ PALETTE = (
     *("#882255", "#44AA99", "#DDCC77", "#AA4499", "#117733", "#CC6677", "#BBCCEE", "#FFCCCC", "#CCDDAA"),
 )
 GRAY = "#777777"
+_RASTER_DPI = 300  # of crowded dots and colour bars
 WIDE = (10.0, 3.2)
 _STYLE: Any = {
     "font.size": 9,
@@ -58,7 +60,7 @@ def short(label: object, most: int = 28) -> str:
 
 
 def canvas(size: tuple[float, float] = (4.8, 3.2), of_squares: bool = False) -> Figure:
-    return Figure(size, layout="compressed" if of_squares else "constrained")
+    return Figure(size, _RASTER_DPI, layout="compressed" if of_squares else "constrained")
 
 
 def axes(xlabel: str, ylabel: str, size: tuple[float, float] = (4.8, 3.2)) -> Any:
@@ -68,7 +70,8 @@ def axes(xlabel: str, ylabel: str, size: tuple[float, float] = (4.8, 3.2)) -> An
 def svg(drawing: Any) -> str:
     """The figure, or the figure of these axes."""
     stream = io.StringIO()
-    drawing.figure.savefig(stream, format="svg", dpi=130, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    # `savefig` would draw the figure twice.
+    FigureCanvasSVG(drawing.figure).print_svg(stream, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     text = stream.getvalue()
     text = re.sub(r"\s*\n\s*", " ", _NOT_IN_XML.sub("", text[text.index("<svg") :]))
     return re.sub(r' d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), text)

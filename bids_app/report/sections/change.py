@@ -1,6 +1,7 @@
 """The answer to "is there change beyond noise?", for one person's runs and for a group, and its figure."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -24,25 +25,31 @@ _CHANCE = 0.05
 _MOST_BY_CHANCE = 0.1  # matched surrogates are close to their level, not exact, and a large study would show that
 _WORDS: dict[str, tuple[str, Tone]] = {
     "change": ("Yes", "yes"),
-    "weak": ("Perhaps", "doubt"),
+    "but": ("Yes, but", "doubt"),
+    "weak": ("Unclear", "doubt"),
     "noise": ("No evidence", "no"),
     "untested": ("Not tested", "doubt"),
 }
 _ANY_CAUSE = "Head motion and arousal are change too."
 _LIMITS = {"change": _ANY_CAUSE, "weak": _ANY_CAUSE, "noise": "Weak change can be missed."}
+_ADDS_UP = "The envelope surrogates are slightly biased in each run, and small biases add up over people."
 _COLUMNS = ("observed", "null_min", "null_max", "excess", "p_corrected")
 
 
 def _answer(
     network: str, settings: NetworkSpec, kind: str, text: str, caveats: list[str], source: Path | None
 ) -> Answer:
-    is_doubtful = kind == "change" and bool(caveats)
-    if kind == "untested" and "Borders move" in text:  # held-out volumes say so, and no surrogate confirms it
-        is_doubtful, text = True, text.replace(findings.NO_SURROGATES, "There are no surrogates to confirm it.")
+    shown = kind
+    if kind == "change" and caveats:
+        shown = "but" if all(findings.UNEVEN in caveat for caveat in caveats) else "weak"
+    if (
+        kind == "untested" and "Borders move" in text and findings.NO_SURROGATES in text
+    ):  # held-out volumes say so, and no surrogate confirms it
+        shown, text = "but", text.replace(findings.NO_SURROGATES, "There are no surrogates to confirm it.")
     said = [column for column, line in HEADLINES.items() if re.search(f"([:,]|Mean) {line.name.lower()} is ", text)]
     notes = [*(findings.gloss(said[0]) if said else ()), *filter(None, [_LIMITS.get(kind)])]
     nodes = "fixed regions" if settings.nodes.fixed_shape else "nodes that change shape"
-    word, tone = _WORDS["weak" if is_doubtful else kind]
+    word, tone = _WORDS[shown]
     return Answer("change", f"{network} ({nodes})", word, tone, text, caveats, source, _COLUMNS, notes)
 
 
@@ -56,10 +63,12 @@ def run_answer(results: dict[str, StoredResult]) -> Answer:
         tested, found = (
             sum(own.kind in kinds for own in said.values()) for kinds in (("change", "noise"), ("change",))
         )
-        caveats = list(dict.fromkeys(caveat for own in said.values() for caveat in own.caveats))
+        counts = Counter(caveat for own in said.values() for caveat in own.caveats)
+        caveats = [text.replace("In this run", f"In {counted(n, 'run')}") for text, n in counts.items()]
         if tested:
             kind = "weak" if found and binom.sf(found - 1, tested, _CHANCE) > SMALL_P else kind
-            text = f"{_share(found, tested, len(said))} In {name}, {text[0].lower()}{text[1:]}"
+            text = f"{_share(found, tested, len(said))} In {name}: {text[0].lower()}{text[1:]}"
+            text = text.replace("more change than noise explains: ", "")
         source = None
     return _answer(result.network, result.settings, kind, text, caveats, source)
 
@@ -90,8 +99,12 @@ def group_caveats(own: GroupNetwork) -> list[str]:
         return []
     warnings = own.group.run_warnings.query("included and network == @own.network")["warning"]
     caveats = list(warnings[warnings.str.startswith(TOO_LIBERAL)].unique())
+    if caveats and nulls["participant_id"].nunique() > 1:
+        caveats[0] = caveats[0].replace(TOO_LIBERAL, f"{TOO_LIBERAL}, and small biases add up over people")
     if surrogates.method in ("phase", "shuffle") and not caveats and "p_corrected" not in nulls:
         caveats.append(findings.UNMATCHED)
+    if surrogates.method == "envelope" and nulls["participant_id"].nunique() > 1:
+        caveats.append(_ADDS_UP)
     uneven = nulls.loc[nulls["measure"] == AMPLITUDE, "p_upper"].dropna() <= SMALL_P
     if surrogates.method != "envelope" and binom.sf(uneven.sum() - 1, len(uneven), _CHANCE) <= SMALL_P:
         caveats.append(f"In {uneven.sum():,} of {counted(len(uneven), 'run')}, {findings.UNEVEN}")

@@ -1,5 +1,6 @@
 """A test's finding in plain words: whether, how much, whether beyond noise, and the main caveat."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -27,10 +28,10 @@ def answer(own: StoredTest, noise_caveats: list[str]) -> Answer:
     caveats = [f"{(rest := caveat.removeprefix(_CAUTION))[0].upper()}{rest[1:]}" for caveat in caveats]
     verdict, tone = _verdict(own, table)
     if own.test.against is not None and _uses_surrogates(own.test, table) and tone != "no" and noise_caveats:
-        caveats, verdict, tone = [*noise_caveats, *caveats], "Perhaps", "doubt"
+        caveats, verdict, tone = [*noise_caveats, *caveats], "Unclear", "doubt"
     deciding = "excess_p_corrected" if "excess_p" in table and table["excess_p"].notna().any() else "p_corrected"
     if tone == "yes" and deciding in own.record.get("Unconfirmed", ()):
-        verdict, tone = "Perhaps", "doubt"
+        verdict, tone = "Unclear", "doubt"
     notes = gloss(own.test.column)
     if tone == "yes" and not caveats and len(own.group.record["Tests"]) > 1 and "p_family" not in table:
         notes.append("Each test is corrected within itself, and not for the other tests.")
@@ -160,7 +161,8 @@ def _amount(own: StoredTest, best: pd.DataFrame, prefix: str = "") -> str:
         ).replace(" -", " −")
     if not test.has_many_groups:
         contrast = test.compare or test.paired
-        what = f"the difference ({' − '.join(contrast.levels)})" if contrast else "the mean"
+        levels = [f"{contrast.column} {own}" if own.isdigit() else own for own in contrast.levels] if contrast else []
+        what = f"the difference ({' − '.join(levels)})" if contrast else "the mean"
         what = f"the slope per unit of {test.associate}" if test.associate else what
         what += f" minus {test.against:g}" if test.against and not prefix else ""
         return f"{what} is {number(row[f'{prefix}estimate'])} ({_interval(test, row, prefix)}; {p})"
@@ -181,6 +183,7 @@ def _size(own: StoredTest, table: pd.DataFrame) -> str:
     text = _amount(own, best)
     if len(table) == 1:
         return f"{text[0].upper()}{text[1:]}."
+    text = re.sub(r"\((?=[\d.]+% interval)", "(uncorrected ", text)
     return f"Where it is clearest ({own.labels(best).item()}), {text}; picking the clearest inflates its size."
 
 
@@ -200,7 +203,7 @@ def _against_noise(own: StoredTest, table: pd.DataFrame, passing: pd.Series) -> 
         return (
             f"Its excess over noise does{among}{detail}."
             if beyond.any()
-            else "The same goes for its excess over noise."
+            else "There is no evidence of that in its excess over noise either."
         )
     if holding.equals(passing):
         return f"This holds for the excess over noise too{detail}."

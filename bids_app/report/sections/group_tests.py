@@ -14,6 +14,7 @@ from bids_app.report.stored_test import StoredTest
 from bids_app.spec.group import GroupTest
 
 _IN_FOREST = 15
+_IN_PANELS = 4
 _LONGEST_LABEL = 40  # past it, as for motifs, plots name a key by its row in the table
 
 
@@ -83,7 +84,7 @@ def _multiverse(own: StoredTest, tested: pd.DataFrame, prefixes: list[str]) -> B
 
 def _individuals(own: StoredTest, tested: pd.DataFrame, labels: pd.Series, prefixes: list[str]) -> Blocks:
     values = own.read("values")
-    values = values[values["key"].isin(tested.index)]
+    values = values[values["key"].isin(tested.index[:_IN_PANELS])]
     dot = f"a {own.test.repeated}, and a line a person" if own.test.repeated else "a person"
     caption = f"Each dot is {dot}, before any covariate is taken out. Check that a few people do not carry the effect."
     caption += " Those with the smallest p are shown." * (len(tested) > values["key"].nunique())

@@ -9,7 +9,7 @@ from bids_app.report.figures import plots
 from bids_app.report.page import Block, Figure, Table
 from bids_app.report.stored_group import StoredGroup
 
-_ABOUT_SHAPE = re.compile("stability|jaccard|interlayer|degree")  # these say nothing of nodes that keep their shape
+_ABOUT_SHAPE = re.compile("stability|jaccard|degree")  # these say nothing of nodes that keep their shape
 # The quantity in the histograms table, the figure's title and axis, and how to read it.
 _DISTRIBUTIONS = (
     ("consistency", "Consistency", "Consistency", "Further to the right, a node's voxels are more alike."),
@@ -22,9 +22,7 @@ _DISTRIBUTIONS = (
     ("within_r", "Voxel pairs within nodes", "Pearson r", "Nodes that fit the data move this curve to the right."),
     ("between_r", "Voxel pairs between nodes", "Pearson r", "The baseline: pairs of voxels in different nodes."),
     ("stability", "Stability", "Stability", "A node's best overlap in the next layer; 1 is an unchanged shape."),
-    ("interlayer_weight", "Interlayer weights", "Weight", "Many small weights mean that nodes break into pieces."),
-    ("out_degree", "Splitting", "Out-degree", "How many nodes of the next layer share a node's voxels."),
-    ("in_degree", "Merging", "In-degree", "How many nodes of the layer before a node takes voxels from."),
+    ("out_degree", "Splitting", "Out-degree", "Further to the right, nodes break into more pieces in the next layer."),
 )
 # The relation, the figure's title and axes, and how to read it.
 _RELATIONS = (
@@ -35,13 +33,12 @@ _RELATIONS = (
         "Values below those on the other axis show a fit that does not carry over.",
     ),
     ("jaccard_by_lag", "Trajectories", "Layers later", "Best Jaccard index", "Falling is drift; flat is scatter."),
-    ("mean_edge_by_stability", "Edges by stability", "Stability", "Mean edge weight", "Do stable nodes link more?"),
     (
-        "edge_by_pair_stability",
-        "Edges by pair stability",
-        "Mean stability of the pair",
-        "Edge weight",
-        "The same for pairs.",
+        "mean_edge_by_stability",
+        "Edges by stability",
+        "Stability",
+        "Mean edge weight",
+        "A rise means that stable nodes link more.",
     ),
 )
 
@@ -56,7 +53,7 @@ def parcellation_blocks(group: StoredGroup) -> Iterator[Block]:
                 " Compare methods by held_out_consistency: weighted_consistency, beside it, also rewards fitting noise."
                 " Both favour nodes that are small, or that leave voxels out."
             )
-        yield Table("Nodes of each network", sideways, group.path("parcellations"), caption)
+        yield Table("Nodes of each network", sideways, group.path("parcellations"), caption, is_open=True)
     counts, relations = (_pooled(group, name) for name in ("pooledhistograms", "pooledrelations"))
     order = list(dict.fromkeys([*group.record["Networks"], *counts]))  # a network keeps its colour throughout
 
@@ -94,6 +91,6 @@ def _is_fixed(group: StoredGroup, label: str) -> bool:
 
 
 def _figure(group: StoredGroup, labels: Collection[str], title: str, caption: str, svg: str, table: str) -> Figure:
-    first = next(iter(labels)).partition(" ")[0]
-    whose = f"All runs of network {first}." if len(labels) == 1 else "All runs; each network has its own table."
-    return group.of(first).figure(title, f"{whose} {caption}", svg, table)
+    first, *rest = (group.of(name).path(table) for name in dict.fromkeys(label.partition(" ")[0] for label in labels))
+    whose = f"All runs of network {next(iter(labels))}." if len(labels) == 1 else "All runs."
+    return Figure(title, f"{whose} {caption}", svg, first, more_sources=rest)

@@ -14,6 +14,8 @@ _QUALITIES = {
     "retained_volumes": ("retained volumes", -1),
     "coverage": ("coverage", -1),
 }
+_OUTLYING = {"mean_fd": "Motion is high", "retained_volumes": "Few volumes remain", "coverage": "Coverage is low"}
+_COMMON = 0.5  # a warning of this share of the runs is spelled out on the first screen
 _LEAST_GAP = 0.1  # of the median; where nearly all values are equal, any other would lie past the fence
 
 
@@ -30,7 +32,7 @@ def people_blocks(group: StoredGroup) -> Blocks:
     marked["mean_fd"] |= people["mean_fd"] > MOST_FD
     marked["coverage"] |= people["coverage"] < LEAST_COVERAGE
     warnings = group.run_warnings[group.run_warnings["warning"].map(is_about_data).astype(bool)]
-    yield _answer(group, runs, people, marked.any(axis=1), warnings[warnings["included"]])
+    yield _answer(group, runs, people, marked, warnings[warnings["included"]])
     yield _table(group, runs, people, marked, warnings)
     if group.record["GroupColumn"]:
         means = runs[runs["included"]].groupby(runs["group"].fillna("n/a"))
@@ -50,7 +52,7 @@ def _people(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _answer(
-    group: StoredGroup, runs: pd.DataFrame, people: pd.DataFrame, is_marked: pd.Series, warnings: pd.DataFrame
+    group: StoredGroup, runs: pd.DataFrame, people: pd.DataFrame, marked: pd.DataFrame, warnings: pd.DataFrame
 ) -> Answer:
     included, inside = runs[runs["included"]], people[people["included"] > 0]
     sizes = inside["group"].value_counts().sort_index()
@@ -71,12 +73,15 @@ def _answer(
     if group.spec.group.states and "states" not in group.record["Failures"]:
         beside |= set(filter(ABOUT_STATES.match, group.record["Warnings"]))
     caveats = [text for text in group.record["Warnings"] if text not in beside]
-    if odd := list(inside.index[is_marked[inside.index]]):
-        caveats.append(f"Motion, volumes or coverage stand out in {listing(odd, 3)}.")
-    counts = warnings.groupby("warning", sort=False)["run_name"].nunique().sort_values(ascending=False, kind="stable")
-    caveats += [f"In {counted(n, 'run')}: {text}" for text, n in counts.head(3).items()]
-    caveats += [f"The table of people has {len(counts) - 3:,} more warnings."] * (len(counts) > 3)
     caveats += [NO_MOTION] * motion.empty
+    for name, words in _OUTLYING.items():
+        if odd := list(inside.index[marked.loc[inside.index, name]]):
+            caveats.append(f"{words} in {listing(odd, 3)}.")
+    counts = warnings.groupby("warning", sort=False)["run_name"].nunique()
+    common = counts[counts >= _COMMON * len(included)]
+    caveats += [f"In {counted(n, 'run')}: {text}" if len(included) > 1 else text for text, n in common.items()]
+    if rest := list(warnings.loc[~warnings["warning"].isin(common.index), "participant_id"].unique()):
+        caveats.append(f"The table of people has warnings for {listing(rest, 3)}.")
     text, source = f"{'; '.join(parts)}.", group.path("inclusion")
     if caveats:
         return Answer("data", "", "Check", "doubt", f"{attention(caveats)} {text}", caveats, source, list(_QUALITIES))

@@ -58,7 +58,7 @@ def mapped_regions(regions: pd.DataFrame, brain: Brain | None, source: Path, who
     if regions.empty:
         return
     regions = regions.set_index("node")
-    table = {"region": regions["name"]}
+    table, maps = {"region": regions["name"]}, 0
     for column in (column for measure in MEASURES.values() for column in measure.mapped):
         if column not in regions or regions[column].nunique() < 2:
             continue
@@ -73,8 +73,9 @@ def mapped_regions(regions: pd.DataFrame, brain: Brain | None, source: Path, who
             furthest = values.nsmallest(_NAMED // 2) if is_lower else values.nlargest(_NAMED // 2)
         else:
             furthest = values.nlargest(_NAMED // 2)
-        if brain:
+        if brain and (has_excess or column != "stability"):  # raw stability has a finer map of its own
+            maps += 1
             svg = brain.by_region(values, title, has_excess, named=regions["name"][furthest.index].to_dict())
             yield Figure(f"{title} by region", caption, svg, source)
     if len(table) > 1:
-        yield Table("Regions", pd.DataFrame(table), source, whose, _MOST_ROWS, is_open=True, wide=not brain)
+        yield Table("Regions", pd.DataFrame(table), source, whose, _MOST_ROWS, is_open=maps == 1, wide=maps != 1)

@@ -17,10 +17,14 @@ def run_blocks(run: StoredRun) -> Blocks:
     if run.layers["flexibility"].notna().any():
         names = {"flexibility": "template modules", "community_flexibility": "communities"}
         table = run.result.table("modules", ["module", *names]).set_index("module").rename(columns=names)
-        caption = "How often the regions of each home module switch."
+        caption = (
+            "How often the regions of each home module switch. Long bars are modules that their regions often leave."
+        )
         yield run.figure("Flexibility by module", caption, plots.bars(table, "Flexibility", "Home module"), "modules")
         matrix = plots.module_matrix(run.result.table("integration").query("condition == 'all'"), "integration")
-        caption = "How often regions of two modules are together, relative to within each; the diagonal is 1."
+        caption = (
+            "How often regions of two modules are together, relative to within each. Bright cells off the diagonal mix."
+        )
         svg = plots.heatmap(matrix, "Integration", "Home module", "Home module")
         yield run.figure("Integration", caption, svg, "integration")
 
@@ -41,12 +45,6 @@ def _integration(own: GroupNetwork) -> Blocks:
         svg = plots.heatmap(matrix, "Allegiance", "Regions, by home module", "Regions, by home module")
         caption = "The share of layers in which two regions are in one module. Blocks are modules that hold together."
         yield own.files.figure("Allegiance", caption, svg, "allegiancemeans")
-    means = everyone(own.files.read("integrationmeans"))
-    if "integration" in means:
-        matrix = plots.module_matrix(means[means["condition"] == "all"], "integration")
-        caption = "Allegiance between two modules, relative to that within each; the diagonal is 1."
-        svg = plots.heatmap(matrix, "Integration", "Home module", "Home module")
-        yield own.files.figure("Integration", caption, svg, "integrationmeans")
     contrasts = own.files.read("integrationcontrasts")
     parts = list(contrasts.groupby(["condition_a", "condition_b"])) if len(contrasts) else []
     for (first, second), rows in parts[:MOST_PANELS]:

@@ -44,8 +44,7 @@ def group_blocks(own: GroupNetwork) -> Blocks:
             panel.set_xlabel("First layer")
         panels[0].set_ylabel("Count")
         plots.legend(panels[0], colours)
-        caption = "The commonest classes in each stretch of layers: mean ± SEM over people." + f" Task {task}." * bool(
-            task
-        )
+        caption = "The commonest classes over time: mean ± SEM over people. Look for stretches where the bands part."
+        caption += f" Task {task}." * bool(task)
         title = f"Motifs of {n_nodes} nodes and {n_layers} layers over time"
         yield own.files.figure(title, caption, plots.svg(figure), "motifsmeans", wide=True)

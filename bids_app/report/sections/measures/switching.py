@@ -61,7 +61,7 @@ def group_means(own: GroupNetwork, column: str) -> Blocks:
             plots.legend(plot, bands, 0.3, "outside lower center")
         caption = (
             "The share of switches since the layer before: mean ± SEM over people. Bands are conditions "
-            "that most runs share."
+            "that most runs share. Look for peaks where the condition changes."
         )
         title = f"{title_of(column)} over time" + f", task {task}" * bool(task)
         yield own.files.figure(title, caption, plots.svg(plot), "layersmeans", wide=True)
@@ -69,4 +69,5 @@ def group_means(own: GroupNetwork, column: str) -> Blocks:
         means = own.files.read(f"{key}smeans")
         if column in means and means[column].notna().any():
             svg = mean_bars(means, key, column)
-            yield own.files.figure(f"{title_of(column)} by {key}", "Mean ± SEM over people.", svg, f"{key}smeans")
+            caption = f"Mean ± SEM over people. Look for a {key} that stands out, but test it: these are raw values."
+            yield own.files.figure(f"{title_of(column)} by {key}", caption, svg, f"{key}smeans")

@@ -25,6 +25,6 @@ def group_blocks(own: GroupNetwork) -> Blocks:
                 row.node, (row.spatiotemporal_consistency, row.turnover), (3, 2), textcoords="offset points", size=7
             )
         plots.legend(plot, colours)
-        caption = "Each dot is a region. The two ends of the first principal component are coloured and numbered."
+        caption = "Each dot is a region. The steadiest lie at the lower right, and the most changing at the upper left."
         yield own.files.figure("Consistency against turnover", caption, plots.svg(plot), "regionsmeans")
     yield own.files.table("The extreme regions", "extremes")
