@@ -235,7 +235,7 @@ def test_a_finding_that_shuffles_do_not_confirm_is_doubted(group):
     assert "shuffling people confirms none of what Holm's correction finds" in group.says("few")
     stored = StoredGroup(Derivative(group.out))
     verdicts = [answer(StoredTest(stored, name, stored.spec.group.tests[name]), []).verdict for name in ("few", "many")]
-    assert verdicts == ["Perhaps", "Found"]
+    assert verdicts == ["Unclear", "Found"]
 
 
 def test_a_p_at_the_floor_of_its_shuffles_is_named_in_a_large_family(group):
