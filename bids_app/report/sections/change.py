@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -23,6 +23,7 @@ from bids_app.store.results import StoredResult
 
 _CHANCE = 0.05
 _MOST_BY_CHANCE = 0.1  # matched surrogates are close to their level, not exact, and a large study would show that
+_FIXED_BIAS, _MOVING_BIAS = 0.25, 0.5  # the bounds on mean z that calibration holds the surrogates to
 _WORDS: dict[str, tuple[str, Tone]] = {
     "change": ("Yes", "yes"),
     "but": ("Yes, but", "doubt"),
@@ -42,9 +43,7 @@ def _answer(
     shown = kind
     if kind == "change" and caveats:
         shown = "but" if all(findings.UNEVEN in caveat for caveat in caveats) else "weak"
-    if (
-        kind == "untested" and "Borders move" in text and findings.NO_SURROGATES in text
-    ):  # held-out volumes say so, and no surrogate confirms it
+    if kind == "untested" and "Borders move" in text and findings.NO_SURROGATES in text:  # by held-out volumes alone
         shown, text = "but", text.replace(findings.NO_SURROGATES, "There are no surrogates to confirm it.")
     said = [column for column, line in HEADLINES.items() if re.search(f"([:,]|Mean) {line.name.lower()} is ", text)]
     notes = [*(findings.gloss(said[0]) if said else ()), *filter(None, [_LIMITS.get(kind)])]
@@ -109,6 +108,21 @@ def group_caveats(own: GroupNetwork) -> list[str]:
     if surrogates.method != "envelope" and binom.sf(uneven.sum() - 1, len(uneven), _CHANCE) <= SMALL_P:
         caveats.append(f"In {uneven.sum():,} of {counted(len(uneven), 'run')}, {findings.UNEVEN}")
     return caveats
+
+
+def within_bias(own: GroupNetwork, measures: Collection[str]) -> str | None:
+    """A caveat if none of these measures lies further from noise than the surrogates are known to be exact."""
+    rows = own.nulls[own.nulls["measure"].isin(measures)] if len(own.nulls) else own.nulls
+    if rows.empty:
+        return None
+    means = rows.groupby(["measure", "participant_id"])["z"].mean().groupby("measure").mean().abs()
+    bound = _FIXED_BIAS if own.settings.nodes.fixed_shape else _MOVING_BIAS
+    if not (means <= bound).all():  # a missing z is no small one
+        return None
+    return (
+        f"The mean is only {means.max():.2g} SDs from noise. Surrogates can be off by {bound:g} where nothing changes, "
+        "and that adds up over people."
+    )
 
 
 def _group_verdict(own: GroupNetwork) -> tuple[str, str, list[str]]:

@@ -6,7 +6,7 @@ import pandas as pd
 from bids_app.report.figures import effects
 from bids_app.report.figures.means import title_of
 from bids_app.report.page import Blocks, Notes, Table, section
-from bids_app.report.sections.change import group_caveats
+from bids_app.report.sections.change import group_caveats, within_bias
 from bids_app.report.sections.group_findings import answer
 from bids_app.report.sections.regional import tested_regions
 from bids_app.report.stored_group import GroupNetwork, StoredGroup
@@ -28,8 +28,7 @@ def blocks_of_test(group: StoredGroup, name: str, test: GroupTest) -> Blocks:
         labels = "row " + ranked["row"].astype(str)
     tested = ranked.dropna(subset="p")
     prefixes = ["", *["excess_"] * ("excess_p" in tested and bool(tested["excess_p"].notna().any()))]
-    networks = [GroupNetwork(group, network) for network in test.networks if test.against is not None]
-    yield answer(own, list(dict.fromkeys(caveat for network in networks for caveat in group_caveats(network))))
+    yield answer(own, _noise_caveats(own) if test.against is not None else [])
     yield Notes("Warnings", own.record["Warnings"], "warning")
     if len(tested):
         yield from _multiverse(own, tested, prefixes)
@@ -45,6 +44,18 @@ def blocks_of_test(group: StoredGroup, name: str, test: GroupTest) -> Blocks:
     yield group.table(title, own.file("motion"), "A difference here can confound the test.")
     if left_out := own.record["LeftOut"]:
         yield Table("Left out of this test", pd.DataFrame(left_out.items(), columns=["participant_id", "reason"]))
+
+
+def _noise_caveats(own: StoredTest) -> list[str]:
+    """Between people or sessions the surrogates' bias mostly cancels. Against a fixed value it does not."""
+    test, rows = own.test, own.stats
+    measures = [test.column.removesuffix("_excess")] * (test.table == "summary")
+    if test.table == "nulls":
+        measures = list(rows.loc[own.significant(rows), "measure"])
+    networks = [GroupNetwork(own.group, name) for name in test.networks]
+    caveats = [caveat for network in networks for caveat in group_caveats(network)]
+    biases = [within_bias(network, measures) for network in networks]
+    return list(dict.fromkeys([*caveats, *filter(None, biases[:1] if all(biases) else ())]))
 
 
 def _figures(own: StoredTest, tested: pd.DataFrame, labels: pd.Series, prefixes: list[str]) -> Blocks:
