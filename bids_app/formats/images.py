@@ -225,6 +225,8 @@ def varying_voxels(image: Image, retained: Array) -> Array:
         for volume in block[retained[first : first + len(block)]]:
             reference = volume.copy() if reference is None else reference
             varies |= volume != reference
+        if not retained[first + len(block) :].any():
+            break
     return varies.reshape(image.shape[:3], order="F")
 
 

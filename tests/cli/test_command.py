@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -11,13 +12,14 @@ from threading import Lock
 from time import sleep
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from boutiques import bosh
 
 from bids_app.base.runtime import available_cores, prepare_caches
 from bids_app.cli.parser import app_parser
 from bids_app.workflow.execution.scheduling import Call, Scheduler
-from tests.support import COMMAND, GROWN, ROOT, STATIC, regional, tables_in
+from tests.support import COMMAND, GROWN, ROOT, STATIC, regional, save_image, tables_in
 
 
 def python(code, *words, **variables):
@@ -129,6 +131,19 @@ def test_a_dry_run_lists_the_work_and_writes_nothing(study, cli):
         == 2
     )
     assert sorted(study.folder.rglob("*")) == before
+
+
+def test_a_dry_run_counts_only_the_voxels_that_will_be_read(study, cli):
+    def estimate():
+        return int(re.search(r"memory (\d+) MB", cli(*study.words(), "--dry-run"))[1])
+
+    values = np.random.default_rng(0).integers(0, 9, (40, 40, 40, 100), np.uint8)
+    study.spec({"atlas": None}, grown=GROWN)
+    save_image(path := study.path("sub-01_task-a_desc-preproc_bold.nii"), values)
+    full = estimate()
+    values[4:] = 0
+    save_image(path, values)
+    assert full - estimate() >= 0.9 * values.size * 8 / 1e6
 
 
 def test_results_depend_on_the_seed_and_not_on_workers(study, cli):
