@@ -1,16 +1,17 @@
 """python -m benchmarks.speed [NAME ...]"""
 
-from benchmarks import group_models, nodes, peers, states, surfaces, surrogates, whole_runs
+from benchmarks import group_models, nodes, peers, scaling, states, surfaces, surrogates, whole_runs
 from benchmarks.common import main
 
 main(
     [
         *(peers.window, peers.reading, surrogates.surrogate, peers.motifs, peers.communities, peers.flexibility),
-        *(peers.statistics, whole_runs.startup, whole_runs.cores, whole_runs.scaling),
+        *(peers.statistics, whole_runs.startup, whole_runs.cores),
         *(nodes.node_methods, nodes.tracked),
         *(group_models.mixed_model, group_models.nbs),
         *(surrogates.large_surrogate, whole_runs.large, whole_runs.reports, whole_runs.cohort, whole_runs.demo),
         *(surfaces.mesh, surfaces.grayordinates),
+        *(scaling.scaling, scaling.scaling_mesh, scaling.memory),
         *states.BENCHMARKS,
     ]
 )

@@ -53,30 +53,6 @@ def large(folder):
         show(f"peak GB on {count} core{'s' * (count > 1)}", memory, ("<=", 5), f"{seconds:.0f} s")
 
 
-def scaling(folder):
-    """ten times the voxels, the layers or the participants"""
-
-    def cost(data, step=60, levels=("participant",)):
-        spec = write_spec(folder, grown=GROWN | {"windows": {"length": 60, "step": step}})
-        words = _words(folder, data, "--spec", spec, "--atlas", data / ATLAS, "--nprocs", 1)
-        parts = [time_and_memory(*words[:2], level, *words[3:]) for level in levels]
-        return sum(seconds for seconds, _ in parts), max(memory for _, memory in parts)
-
-    small, big = (
-        simulated(folder / str(size), participants=1, volumes=660, voxel_size=size, rois=200) for size in (4.2, 1.95)
-    )
-    cost(small)  # compiles
-    people = [_with_people(small, folder / f"people{count}", count) for count in (5, 50)]
-    for what, few, many in (
-        ("voxels (20,000 to 200,000)", cost(small), cost(big)),
-        ("layers (61 to 601)", cost(small, 10), cost(small, 1)),
-        ("participants (5 to 50), both levels", *(cost(data, levels=("participant", "group")) for data in people)),
-    ):
-        show(f"times the time, {what}", many[0] / few[0], ("<=", 15), f"{many[0]:.1f} s against {few[0]:.1f} s")
-        target = None if what.startswith("voxels") else ("<=", 2)
-        show("times the memory", many[1] / few[1], target, f"{many[1]:.2f} GB against {few[1]:.2f} GB")
-
-
 def startup(folder):
     """before any work"""
     show("seconds for --help", timed(lambda: command("--help")), ("<=", 1))
