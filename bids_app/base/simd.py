@@ -20,6 +20,7 @@ LANES = 16
 BLOCK = 4 * LANES
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
+_PAIR_SUMS = ir.VectorType(_I32, LANES // 2)
 
 
 class _Emitter:
@@ -40,14 +41,22 @@ class _Emitter:
 
     def load(self, address: Any, offset: Any) -> Any:
         pointer = self.builder.bitcast(self.builder.gep(address, [offset]), self.vector.as_pointer())
-        return self.builder.load(pointer, align=4)
+        return self.builder.load(pointer, align=2)
 
-    def spread(self, value: Any) -> Any:
-        first = self.builder.insert_element(self.vector(None), value, _I32(0))
-        return self.builder.shuffle_vector(first, first, ir.VectorType(_I32, LANES)(None))
+    def spread(self, value: Any, vector: Any) -> Any:
+        first = self.builder.insert_element(vector(None), value, _I32(0))
+        return self.builder.shuffle_vector(first, first, ir.VectorType(_I32, vector.count)(None))
 
-    def accumulator(self) -> Any:
-        return cgutils.alloca_once_value(self.builder, self.vector(None))
+    def accumulator(self, vector: Any) -> Any:
+        return cgutils.alloca_once_value(self.builder, vector(None))
+
+    def add_paired_products(self, accumulator: Any, left: Any, right: Any) -> None:
+        """Multiply 16-bit lanes and add each two neighbours, which x86 does in one instruction."""
+        products = self.builder.mul(*(self.builder.sext(own, ir.VectorType(_I32, LANES)) for own in (left, right)))
+        even, odd = (
+            self.builder.shuffle_vector(products, products, _PAIR_SUMS(list(range(at, LANES, 2)))) for at in (0, 1)
+        )
+        self.builder.store(self.builder.add(self.builder.add(even, odd), self.builder.load(accumulator)), accumulator)
 
     def add_product(self, accumulator: Any, left: Any, right: Any) -> None:
         name = f"llvm.fmuladd.v{LANES}{self.scalar.intrinsic_name}"
@@ -59,7 +68,7 @@ class _Emitter:
         return self.context.make_array(self.types[position])(self.context, self.builder, self.arguments[position]).data
 
     def fold(self, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
-        width = LANES
+        width = vector.type.count
         while width > 1:
             width //= 2
             halves = (ir.VectorType(_I32, width)(list(range(at, at + width))) for at in (0, width))
@@ -71,11 +80,8 @@ class _Emitter:
 
     def lanes(self, comparison: str, vector: Any, bound: Any) -> Any:
         """One bit for each lane that compares so with the bound."""
-        mask = self.builder.fcmp_ordered(comparison, vector, self.spread(bound))
+        mask = self.builder.fcmp_ordered(comparison, vector, self.spread(bound, self.vector))
         return self.builder.zext(self.builder.bitcast(mask, ir.IntType(LANES)), _I64)
-
-    def count(self, comparison: str, vectors: list[Any], bound: Any) -> Any:
-        return reduce(self.builder.add, (self.builder.ctpop(self.lanes(comparison, own, bound)) for own in vectors))
 
     @contextmanager
     def loop(self, stop: Any, step: int = 1) -> Iterator[Any]:
@@ -92,7 +98,7 @@ def _dot(_: Any, left: Any, i: Any, right: Any, j: Any) -> Any:
     def emit(*call: Any) -> Any:
         code = _Emitter(*call)
         (first, length), (second, _) = code.row(0), code.row(2)
-        products = code.accumulator()
+        products = code.accumulator(code.vector)
         with code.loop(length, LANES) as at:
             code.add_product(products, code.load(first, at), code.load(second, at))
         return code.fold(code.builder.load(products), code.builder.fadd)
@@ -101,22 +107,58 @@ def _dot(_: Any, left: Any, i: Any, right: Any, j: Any) -> Any:
 
 
 @intrinsic
+def _whole_dot(_: Any, left: Any, i: Any, right: Any, j: Any) -> Any:
+    def emit(*call: Any) -> Any:
+        code = _Emitter(*call)
+        (first, length), (second, _) = code.row(0), code.row(2)
+        products = code.accumulator(_PAIR_SUMS)
+        with code.loop(length, LANES) as at:
+            code.add_paired_products(products, code.load(first, at), code.load(second, at))
+        return code.fold(code.builder.load(products), code.builder.add)
+
+    return (types.int32(left, i, right, j), emit) if _contiguous(types.int16, left, right) else None
+
+
+@intrinsic
 def _count_products(_: Any, rows: Any, i: Any, blocks: Any, j: Any, low: Any, high: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         code = _Emitter(context, builder, signature, arguments)
-        (row, _), (block, length) = code.row(0), code.row(2)
-        sums = [code.accumulator() for _ in range(BLOCK // LANES)]
-        with code.loop(length) as at:
-            value = code.spread(builder.load(builder.gep(row, [at])))
+        (row, _), (block, n_pairs) = code.row(0), code.row(2)
+        pairs = builder.bitcast(row, _I32.as_pointer())
+        sums = [code.accumulator(_PAIR_SUMS) for _ in range(2 * BLOCK // LANES)]
+        with code.loop(n_pairs) as at:
+            pair = builder.bitcast(code.spread(builder.load(builder.gep(pairs, [at])), _PAIR_SUMS), code.vector)
             for part, products in enumerate(sums):
-                offset = builder.add(builder.mul(at, _I64(BLOCK)), _I64(part * LANES))
-                code.add_product(products, value, code.load(block, offset))
-        vectors = [builder.load(products) for products in sums]
-        counts = [code.count(">=", vectors, arguments[4]), code.count(">", vectors, arguments[5])]
+                offset = builder.add(builder.mul(at, _I64(2 * BLOCK)), _I64(part * LANES))
+                code.add_paired_products(products, pair, code.load(block, offset))
+        counts = []
+        for comparison, bound in ((">=", arguments[4]), (">", arguments[5])):
+            bounds = code.spread(bound, _PAIR_SUMS)
+            holds = (builder.icmp_signed(comparison, builder.load(products), bounds) for products in sums)
+            counts.append(code.fold(reduce(builder.add, (builder.zext(own, _PAIR_SUMS) for own in holds)), builder.add))
         return context.make_tuple(builder, signature.return_type, counts)
 
-    signature = types.UniTuple(types.int64, 2)(rows, i, blocks, j, types.float32, types.float32)
-    return (signature, emit) if _contiguous(types.float32, rows, blocks) else None
+    signature = types.UniTuple(types.int32, 2)(rows, i, blocks, j, types.int32, types.int32)
+    return (signature, emit) if _contiguous(types.int16, rows, blocks) else None
+
+
+@intrinsic
+def _rank_lanes(_: Any, ranks: Any, i: Any, values: Any, start: Any, length: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        code, whole = _Emitter(context, builder, signature, arguments), ir.VectorType(_I32, LANES)
+        data, start = code.data(2), code.index(3)
+        floats = ir.VectorType(ir.FloatType(), LANES)
+        own = builder.load(builder.bitcast(builder.gep(data, [start]), floats.as_pointer()), align=4)
+        counts = code.accumulator(whole)
+        with code.loop(code.index(4)) as at:
+            is_above = builder.fcmp_ordered(">", own, code.spread(builder.load(builder.gep(data, [at])), floats))
+            builder.store(builder.sub(builder.load(counts), builder.sext(is_above, whole)), counts)
+        target = builder.bitcast(builder.gep(code.row(0)[0], [start]), whole.as_pointer())
+        builder.store(builder.load(counts), target, align=4)
+        return context.get_dummy_value()
+
+    fits = _contiguous(types.int32, ranks) and _contiguous(types.float32, values)
+    return (types.none(ranks, i, values, start, length), emit) if fits else None
 
 
 @intrinsic
@@ -126,7 +168,8 @@ def _count_below(_: Any, rows: Any, i: Any, value: Any) -> Any:
         row, length = code.row(0)
         found = cgutils.alloca_once_value(builder, _I64(0))
         with code.loop(length, LANES) as at:
-            builder.store(builder.add(builder.load(found), code.count("<", [code.load(row, at)], arguments[2])), found)
+            below = builder.ctpop(code.lanes("<", code.load(row, at), arguments[2]))
+            builder.store(builder.add(builder.load(found), below), found)
         return builder.load(found)
 
     return (types.int64(rows, i, rows.dtype), emit) if _contiguous(rows.dtype, rows) else None
@@ -184,7 +227,12 @@ first_lane: Any = _first_lane
 at_least: Any = _at_least
 # dot(a, i, b, j) is a[i] · b[j].
 dot: Any = _dot
-# count_products(a, i, b, j, low, high) counts the values of a[i] @ b[j], of BLOCK columns, >= low and > high.
+# whole_dot(a, i, b, j) is the same for 16-bit integers, summed in 32 bits.
+whole_dot: Any = _whole_dot
+# count_products(a, i, b, j, low, high) counts the values >= low and > high of a[i] times a matrix of BLOCK columns.
+# Both hold 16-bit integers, and the matrix has its value (t, column) at b[j, t // 2, 2 * column + t % 2].
 count_products: Any = _count_products
 # count_below(a, i, x) counts the values of a[i] that are less than x.
 count_below: Any = _count_below
+# rank_lanes(a, i, x, k, n) sets a[i, t] to how many of x[:n] are less than x[t], for the LANES places from k on.
+rank_lanes: Any = _rank_lanes

@@ -45,7 +45,7 @@ def test_growth_equals_the_literal_rules(priority, regularization, threshold, se
     assert [set(np.flatnonzero(owner == node)) for node in range(6)] == list(map(set, expected))
 
 
-def test_growth_is_exact_where_single_precision_cannot_decide():
+def test_growth_is_exact_where_the_screen_cannot_decide():
     # Every r is within 1e-8 of 1, and there are more nodes than one block of the threshold test holds.
     mask = np.ones((8, 6, 4), bool)
     series = np.random.default_rng(0).normal(size=30) + 1e-4 * bold(1, 30, mask.shape)[mask]
@@ -53,6 +53,16 @@ def test_growth_is_exact_where_single_precision_cannot_decide():
     owner = grow(unit_window(series, np.arange(30)), face_neighbors(mask), seeds, "min-correlation", 0, 0.1)
     expected = literal.grow(series, literal.neighbours(mask), list(seeds), "min-correlation", 0, 0.1)
     assert [set(np.flatnonzero(owner == node)) for node in range(70)] == list(map(set, expected))
+
+
+@pytest.mark.parametrize(("shared", "threshold"), [(0, 0.9), (0, 0.3), (100, 0.3)])
+def test_the_screen_loses_no_negative_or_close_score(shared, threshold):
+    mask, rng = np.ones((5, 4, 3), bool), np.random.default_rng(0)
+    series = shared * rng.normal(size=9) + rng.normal(size=(60, 9))
+    seeds = np.arange(0, 60, 6)
+    owner = grow(unit_window(series, np.arange(9)), face_neighbors(mask), seeds, "consistency", 0, threshold)
+    expected = literal.grow(series, literal.neighbours(mask), list(seeds), "consistency", 0, threshold)
+    assert [set(np.flatnonzero(owner == node)) for node in range(10)] == list(map(set, expected))
 
 
 @pytest.mark.parametrize("priority", PRIORITIES)

@@ -2,7 +2,7 @@
 
 Each node keeps a queue of its unassigned neighbours and knows the best of them. Every queued
 voxel carries an upper bound on its score, so most are never looked at again after the node
-changes. Single precision only screens: whatever is within its error of a decision is decided in double.
+changes. 16-bit copies only screen: whatever is within their error of a decision is decided in double.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 
 from bids_app.base.arrays import Array
 from bids_app.base.jit import bare_kernel, inline
-from bids_app.base.simd import BLOCK, LANES, at_least, count_products, dot, first_lane, maximum, prefetch
+from bids_app.base.simd import BLOCK, LANES, at_least, count_products, dot, first_lane, maximum, prefetch, whole_dot
 from bids_app.network.series import aligned_empty
 
 CONSISTENCY, MIN_CORRELATION, MIN_CORRELATION_QUEUED = range(3)
@@ -22,12 +22,13 @@ PRIORITIES = {
     "min-correlation-queued": MIN_CORRELATION_QUEUED,
 }
 _FIRST_CAPACITY = 2 * LANES
+_ONE = 2**15 - 1  # 1.0 in the 16-bit copies; no product of two vectors of this length overflows 32 bits
 
 
 class _State(NamedTuple):
     # By voxel.
     unit: Array
-    unit32: Array
+    coarse: Array  # `unit` in 16 bits
     neighbors: Array
     owner: Array
     queued_by: Array  # the nodes in whose queue the voxel is, padded with -1
@@ -35,8 +36,9 @@ class _State(NamedTuple):
     # By node.
     size: Array
     sums: Array
-    direction: Array  # `sums` at length 1
-    means: Array  # blocks × volumes × BLOCK nodes
+    direction: Array  # `sums` at length 1, in 16 bits
+    means: Array  # in 16 bits, laid out for `count_products`
+    mean_pairs: Array  # `means`, two values at a time
     drift: Array  # how far `direction` has moved in all, which bounds the change of any score
     pair_sum: Array  # r summed over ordered pairs of different voxels
     last_member: Array
@@ -54,6 +56,9 @@ class _State(NamedTuple):
     cursor: Array  # min-correlation: the last member that it was compared with
     seen: Array  # min-correlation: how many members it has been compared with
     due: Array  # min-correlation-queued: the node's size when the voxel was queued
+    # Room to work in.
+    mean: Array
+    pairs: Array  # `mean`, two values at a time
     shortlist: Array
     stale: Array  # the nodes whose best entry must be found again
 
@@ -66,12 +71,12 @@ def grow(
     if len(np.unique(seeds)) != n_nodes or not n_nodes or seeds.min() < 0 or seeds.max() >= n_voxels:
         raise ValueError("Seeds must be different rows of the window.")
     rivals = 0 if threshold is None else math.ceil(round(threshold * (n_nodes - 1), 9))
-    unit32 = aligned_empty(unit.shape, np.float32)
-    unit32[:] = unit
-    means = aligned_empty((-(-n_nodes // BLOCK), width, BLOCK), np.float32)
-    means[:] = np.nan  # the columns past the last node never count
-    sums, direction = aligned_empty((n_nodes, width), np.float64), aligned_empty((n_nodes, width), np.float32)
-    sums[:], direction[:] = 0, 0
+    length = width
+    while length > 2 and not unit[0, length - 1] and not unit[:, length - 1].any():  # the padding
+        length -= 1
+    means = aligned_empty((-(-n_nodes // BLOCK), -(-length // 2), 2 * BLOCK), np.int16)
+    sums, direction = aligned_empty((n_nodes, width), np.float64), aligned_empty((n_nodes, width), np.int16)
+    means[:], sums[:], direction[:] = 0, 0, 0
     # A queue that fills up moves to twice the room. Pages that are never touched cost nothing.
     room = 4 * neighbors.size + _FIRST_CAPACITY * n_nodes
 
@@ -80,7 +85,7 @@ def grow(
 
     state = _State(
         unit=unit,
-        unit32=unit32,
+        coarse=aligned_empty(unit.shape, np.int16),
         neighbors=np.ascontiguousarray(neighbors, np.int32),
         owner=np.full(n_voxels, -1, np.int32),
         queued_by=np.full(neighbors.shape, -1, np.int16),
@@ -89,6 +94,7 @@ def grow(
         sums=sums,
         direction=direction,
         means=means,
+        mean_pairs=means.view(np.int32),
         drift=by_node(0.0),
         pair_sum=by_node(0.0),
         last_member=by_node(0),
@@ -105,6 +111,8 @@ def grow(
         cursor=np.empty(room, np.int32),
         seen=np.empty(room, np.int32),
         due=np.empty(room, np.int32),
+        mean=(mean := np.zeros(width, np.int16)),
+        pairs=mean.view(np.int32),
         shortlist=np.empty(n_voxels + 1, np.int64),
         stale=np.empty(neighbors.shape[1] + 1, np.int64),
     )
@@ -115,7 +123,11 @@ def grow(
 @bare_kernel
 def _grow(s: _State, seeds: Array, priority: int, regularization: float, rivals: int) -> None:
     n_nodes = len(seeds)
-    error = (s.unit.shape[1] + 16) * 2.0**-23  # twice the worst error of a single-precision product
+    width = s.unit.shape[1]
+    error = (np.sqrt(width) + 1 + width / _ONE) / _ONE  # the worst of a product, when each value is off by half a step
+    for row in range(len(s.unit)):
+        for t in range(width):
+            s.coarse[row, t] = _rounded(s.unit[row, t])
     free = n_nodes * _FIRST_CAPACITY
     for node in range(n_nodes):
         s.owner[seeds[node]] = node
@@ -132,7 +144,7 @@ def _grow(s: _State, seeds: Array, priority: int, regularization: float, rivals:
             voxel = s.best_voxel[node]
             for other in s.neighbors[voxel]:  # their series arrive from memory during the threshold test
                 if other >= 0 and s.owner[other] < 0:
-                    prefetch(s.unit32, other)
+                    prefetch(s.coarse, other)
             accepted = rivals == 0 or _passes(s, node, voxel, rivals, error)
             _dequeue(s, node, s.best[node], priority)
         stale[0], n_stale = node, 1
@@ -153,6 +165,16 @@ def _grow(s: _State, seeds: Array, priority: int, regularization: float, rivals:
                 _choose_by_consistency(s, stale[index], error)
             else:
                 _choose_by_min_correlation(s, stale[index], priority)
+
+
+@inline
+def _rounded(value: float) -> Any:
+    return np.int32(value * _ONE + (_ONE + 1.5)) - (_ONE + 1)
+
+
+@inline
+def _screened(s: _State, voxel: int, node: int) -> float:
+    return whole_dot(s.coarse, voxel, s.direction, node) * (1 / _ONE**2)
 
 
 @inline
@@ -182,10 +204,12 @@ def _passes(s: _State, node: int, voxel: int, rivals: int, error: float) -> bool
     n_nodes = len(s.size)
     own = dot(s.unit, voxel, s.sums, node) / s.size[node]
     maybe = surely = 0
+    low, high = np.int32((own - error) * _ONE**2), np.int32((own + error) * _ONE**2)
     for block in range(len(s.means)):
-        near, above = count_products(s.unit32, voxel, s.means, block, np.float32(own - error), np.float32(own + error))
-        maybe += near - (node // BLOCK == block)
-        surely += above
+        near, above = count_products(s.coarse, voxel, s.means, block, low, high)
+        unused = max(0, (block + 1) * BLOCK - n_nodes)  # columns of zeros
+        maybe += near - (node // BLOCK == block) - unused * (low <= 0)
+        surely += above - unused * (high < 0)
         if surely >= rivals:
             return False
         if maybe + max(0, n_nodes - (block + 1) * BLOCK) < rivals:
@@ -214,10 +238,12 @@ def _join(s: _State, node: int, voxel: int) -> None:
     s.drift[node] += np.sqrt(max(0.0, 2 - 2 * cosine) + 1e-12)
     to_unit, to_mean = 1 / np.sqrt(after) if after > 0 else 0.0, 1 / s.size[node]
     for t in range(width):
-        s.direction[node, t] = s.sums[node, t] * to_unit
-    block, column = node // BLOCK, node % BLOCK
+        s.direction[node, t] = _rounded(s.sums[node, t] * to_unit)
     for t in range(width):
-        s.means[block, t, column] = s.sums[node, t] * to_mean
+        s.mean[t] = _rounded(s.sums[node, t] * to_mean)
+    block, column = np.uint64(node // BLOCK), np.uint64(node % BLOCK)
+    for pair in range(s.means.shape[1]):
+        s.mean_pairs[block, pair, column] = s.pairs[pair]
 
 
 @inline
@@ -258,7 +284,7 @@ def _queue_neighbors(s: _State, node: int, voxel: int, seed: int, priority: int,
         s.length[node] += 1
         s.voxel[entry] = other
         if priority == CONSISTENCY:
-            s.bound[entry] = dot(s.unit32, other, s.direction, node) - s.drift[node]
+            s.bound[entry] = _screened(s, other, node) - s.drift[node]
         else:
             s.bound[entry], s.cursor[entry], s.seen[entry], s.due[entry] = np.inf, seed, 0, s.size[node]
     return free
@@ -305,11 +331,12 @@ def _choose_by_consistency(s: _State, node: int, error: float) -> None:
     if guess < 0:
         return
     drift = s.drift[node]
-    count = _shortlist(s, node, dot(s.unit32, s.voxel[guess], s.direction, node) - drift - 2 * error, CONSISTENCY)
+    prefetch(s.unit, s.voxel[guess])
+    count = _shortlist(s, node, _screened(s, s.voxel[guess], node) - drift - 2 * error, CONSISTENCY)
     top = -np.inf
     for index in range(count):
         entry = s.shortlist[index]
-        s.bound[entry] = dot(s.unit32, s.voxel[entry], s.direction, node) - drift
+        s.bound[entry] = _screened(s, s.voxel[entry], node) - drift
         top = max(top, s.bound[entry])
     highest = -np.inf
     for index in range(count):

@@ -4,7 +4,7 @@ import numpy as np
 
 from bids_app.base.arrays import Array, row_blocks
 from bids_app.base.jit import kernel
-from bids_app.base.simd import count_below
+from bids_app.base.simd import LANES, count_below, rank_lanes
 
 _LONGEST_COUNTED = 1000  # volumes; counting is quadratic, but vectorised and quicker than sorting up to here
 
@@ -25,16 +25,17 @@ def reho(unit: Array, length: int, neighbors: Array) -> Array:
 
 @kernel
 def _count_ranks(unit: Array, length: int, ranks: Array) -> None:
-    rounded = np.full((1, unit.shape[1]), np.inf, np.float32)
+    rounded = np.full(unit.shape[1], -np.inf, np.float32)
     exact = np.full((2, unit.shape[1]), np.inf)
     for row in range(len(unit)):
         for t in range(length):
-            rounded[0, t] = unit[row, t]
+            rounded[t] = unit[row, t]
+        for t in range(0, length, LANES):
+            rank_lanes(ranks, row, rounded, t, length)
         ordered_pairs = 0
         for t in range(length):
-            below = count_below(rounded, 0, rounded[0, t])
-            ordered_pairs += below
-            ranks[row, t] = 2 * below + 1 - length
+            ordered_pairs += ranks[row, t]
+            ranks[row, t] = 2 * ranks[row, t] + 1 - length
         if ordered_pairs == length * (length - 1) // 2:
             continue  # no ties in single precision, so the order is the exact one
         for t in range(length):
