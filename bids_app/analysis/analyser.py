@@ -21,6 +21,7 @@ from bids_app.catalog.spec import Spec
 from bids_app.measures.result import Context, Result
 from bids_app.network.build import build
 from bids_app.network.model import Network
+from bids_app.network.series import UnitWindows, shared_windows
 from bids_app.network.space import Modules, Space, default_count
 from bids_app.network.tiles import make_tiles
 from bids_app.signal.envelope import amplitude_variation, sampled_rows
@@ -109,12 +110,13 @@ class Analyser:
         self, method: str, counts: dict[str, int], shortcuts: dict[str, StaticSurrogates], index: int
     ) -> dict[str, Result]:
         voxels, results, copy = cache(partial(self.surrogates.make, method, index)), {}, f"surrogate {index}"
+        units = cache(lambda: shared_windows(voxels()))
         for name in (name for name, count in counts.items() if index < count):
             if shortcut := shortcuts.get(name):
                 network, rows = shortcut.make(method, self.surrogates.rng(index))
                 context = replace(shortcut.context, series=rows, seed=self._seed / name / copy)
             else:
-                network, context = self._network(name, self.spec.networks[name], voxels(), copy)
+                network, context = self._network(name, self.spec.networks[name], voxels(), copy, units=units())
             # Sampling would change the numbers of the older methods.
             context = replace(context, brief=True, is_surrogate=True, may_estimate=method in MATCHING)
             results[name] = self._with_amplitude(run_measures(network, context), context.series)
@@ -135,15 +137,23 @@ class Analyser:
         return Seed(str(self.spec.seed)) / self.run_key
 
     def _network(
-        self, name: str, settings: NetworkSpec, series: Array, copy: str, threads: int = 1
+        self,
+        name: str,
+        settings: NetworkSpec,
+        series: Array,
+        copy: str,
+        threads: int = 1,
+        units: UnitWindows | None = None,
     ) -> tuple[Network, Context]:
         seed, space, match = self._seed / name / copy, self._space(settings), None
         if settings.nodes.method == "filtered":
             other = self.spec.networks[settings.nodes.match].model_copy(update={"windows": settings.windows})
             match = self._network(settings.nodes.match, other, series, copy, threads)[0]
         windows = make_windows(self.timeline, settings)
-        network = build(series, space, windows, settings, seed / "nodes", match, threads, self.timeline.retained)
-        return network, Context(series, self.timeline, seed, self.find_modules(settings, space), threads=threads)
+        network = build(series, space, windows, settings, seed / "nodes", match, threads, self.timeline.retained, units)
+        return network, Context(
+            series, self.timeline, seed, self.find_modules(settings, space), threads=threads, units=units
+        )
 
     def _space(self, settings: NetworkSpec) -> Space:
         """The run's space, with tiles where there is no atlas. Runs with the same voxels get the same tiles."""

@@ -106,7 +106,8 @@ def layer_consistency(layer: Layer, series: Array) -> Array:
 
 def _measure_window(network: Network, index: int, settings: Consistency, context: Context) -> _Window:
     layer = network.layers[index]
-    unit = unit_window(context.series, layer.window.volumes)
+    volumes = layer.window.volumes
+    unit = context.units(volumes) if context.units else unit_window(context.series, volumes)
     sums, sizes = node_sums(unit, layer.members, len(layer.nodes)), layer.sizes
     own = consistency_from_sums(sums, sizes)
     of_earlier = None
@@ -115,7 +116,7 @@ def _measure_window(network: Network, index: int, settings: Consistency, context
         if earlier.members is layer.members:
             of_earlier = own
         else:
-            members = earlier.members * varying_rows(context.series, layer.window.volumes)
+            members = earlier.members * varying_rows(context.series, volumes)
             left = np.bincount(members, minlength=len(earlier.nodes) + 1)[1:]
             of_earlier = consistency_from_sums(node_sums(unit, members, len(left)), left)
             of_earlier[(left < 2) & (left < earlier.sizes)] = np.nan

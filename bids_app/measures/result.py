@@ -7,6 +7,7 @@ import numpy as np
 
 from bids_app.base.arrays import Array, ratio
 from bids_app.base.seeds import Seed
+from bids_app.network.series import UnitWindows
 from bids_app.network.space import Modules
 from bids_app.signal.run import Timeline
 
@@ -24,6 +25,7 @@ class Context:
     threads: int = 1
     is_surrogate: bool = False
     may_estimate: bool = False  # a sample will do for what is costly to count in full
+    units: UnitWindows | None = None  # of `series`, where they are shared
 
 
 @dataclass

@@ -15,7 +15,7 @@ from bids_app.network.edges.windowless import WholeRun
 from bids_app.network.model import Layer, Network
 from bids_app.network.nodes.declaration import Notes, node_finder
 from bids_app.network.nodes.voxels import Voxels, WindowedRun
-from bids_app.network.series import node_sums, unit_window, varying_rows
+from bids_app.network.series import UnitWindows, node_sums, unit_window, varying_rows
 from bids_app.network.space import Space, default_count, restrict
 from bids_app.signal.run import columns
 from bids_app.signal.windows import Window
@@ -31,6 +31,7 @@ def build(
     match: Network | None = None,
     threads: int = 1,
     retained: Array | None = None,
+    units: UnitWindows | None = None,
 ) -> Network:
     """One layer for each window. `match` is the network that `filtered` nodes are matched to.
 
@@ -68,7 +69,8 @@ def build(
             varies = varying_rows(series, window.volumes)
             found = np.zeros_like(labels)
             if varies.any():
-                voxels = _voxels(series, space, window, varies, labels, int(n_rois), seed / index)
+                unit = units(window.volumes) if units else unit_window(series, window.volumes)
+                voxels = _voxels(unit, space, window, varies, labels, int(n_rois), seed / index)
                 if match:
                     voxels = replace(voxels, budget=int(match.layers[index].sizes.sum()))
                 found[varies] = cluster(voxels, settings.nodes)
@@ -120,11 +122,9 @@ def _with_whole_runs(layers: list[Layer], empty: Layer, series: Array, retained:
     return finished
 
 
-def _voxels(
-    series: Array, space: Space, window: Window, varies: Array, labels: Array, n_rois: int, seed: Seed
-) -> Voxels:
+def _voxels(unit: Array, space: Space, window: Window, varies: Array, labels: Array, n_rois: int, seed: Seed) -> Voxels:
     assert space.neighbors is not None and space.positions is not None
-    unit, neighbors, positions = unit_window(series, window.volumes), space.neighbors, space.positions
+    neighbors, positions = space.neighbors, space.positions
     if not varies.all():
         unit, neighbors, positions, labels = (
             unit[varies],

@@ -33,7 +33,7 @@ def check_plugins(settings: NetworkSpec) -> None:
 
 
 def plugin_nodes(voxels: Voxels, settings: PluginNodes) -> Array:
-    inputs = (voxels.unit[:, : voxels.length], voxels.neighbors.copy(), voxels.regions.copy())
+    inputs = (voxels.unit[:, : voxels.length].copy(), voxels.neighbors.copy(), voxels.regions.copy())
     labels = _call(NODES, settings.name, *inputs, voxels.n_rois, voxels.seed.rng(), **settings.options)
     if (
         labels.shape != voxels.regions.shape

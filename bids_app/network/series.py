@@ -1,11 +1,17 @@
 """Kernels on the series of one window."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from bids_app.base.arrays import Array, ratio
 from bids_app.base.jit import bare_kernel, inline, kernel
 from bids_app.base.simd import LANES, dot
 from bids_app.signal.run import columns
+
+UnitWindows = Callable[[Array], Array]  # `unit_window` of one run, for some volumes
+SHARED_BYTES = 2**27
 
 
 def varying_rows(series: Array, volumes: Array) -> Array:
@@ -32,6 +38,22 @@ def unit_window(series: Array, volumes: Array) -> Array:
     window = aligned_empty((len(series), -(-len(volumes) // LANES) * LANES), np.float64)
     standardize = _standardize_single if series.dtype == np.float32 else _standardize_double
     standardize(_plain(series), np.ascontiguousarray(volumes, np.int64), window, np.ones((1, window.shape[1])))
+    return window
+
+
+def shared_windows(series: Array) -> UnitWindows:
+    """Keeps the windows of a small run, for its nodes and measures to share. They must not be written to."""
+    if series.size * 8 > SHARED_BYTES:
+        return partial(unit_window, series)
+    kept: dict[bytes, Array] = {}
+
+    def window(volumes: Array) -> Array:
+        if (unit := kept.get(key := volumes.tobytes())) is None:
+            unit = unit_window(series, volumes)
+            if unit.nbytes * len(kept) < SHARED_BYTES:
+                kept[key] = unit
+        return unit
+
     return window
 
 

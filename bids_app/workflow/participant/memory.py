@@ -6,6 +6,7 @@ from bids_app.analysis.surrogates import MATCHING
 from bids_app.base import limits
 from bids_app.catalog.measures import measures_of, why_images
 from bids_app.network.nodes.declaration import node_finder
+from bids_app.network.series import SHARED_BYTES
 from bids_app.signal.run import Timeline
 from bids_app.signal.surrogates import KEPT_SPECTRUM_VALUES
 from bids_app.signal.windows import Window
@@ -70,4 +71,4 @@ class Footprint:
         copy = self._values * (4 if is_centred else self.itemsize)
         share = min(1.0, 4 * (denoise.band[1] or 1e9) * self.timeline.tr)
         coefficients = 0 if self.itemsize == 4 and share > 0.5 else share * copy
-        return 6 * square + coefficients, 3 * square + copy
+        return 6 * square + coefficients, 3 * square + copy + 8 * self._values * (8 * self._values <= SHARED_BYTES)
