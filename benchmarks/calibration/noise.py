@@ -53,12 +53,15 @@ def _atlas(grid, side):
     return np.ravel_multi_index(tuple(cells), grid) + 1
 
 
-def simulate(seed, tr, grown=False, noise=1.0, censored=0.15, switch=0.0, move=0.0, amplitude=0.0, delay=0.0):
+def simulate(
+    seed, tr, grown=False, noise=1, censored=0.15, switch=0, move=0, amplitude=0, delay=0, shared=0.36, window=WINDOW
+):
     """Voxels, atlas and confounds. Each region has its own spectrum and noise level.
 
     `switch` and `move` are a region's chances to change module, and a border's to shift, between windows.
+    `shared` is the module's share of a region's signal.
     """
-    rng, volumes = np.random.default_rng(seed), round(SECONDS / tr)
+    rng, volumes = np.random.default_rng(seed), round(SECONDS * window / WINDOW / tr)
     atlas = _atlas((4, 3, 2), (3, 4, 4)) if grown else _atlas((5, 4, 3), (2, 2, 1))
     count = atlas.max()
     sources = _autoregressions(rng, rng.uniform(0.3, 0.85, count + MODULES) ** (tr / 2), volumes)
@@ -67,13 +70,13 @@ def simulate(seed, tr, grown=False, noise=1.0, censored=0.15, switch=0.0, move=0
     delays = np.round(rng.uniform(0, delay, count) / tr).astype(int)
     data = _autoregressions(rng, np.full(atlas.size, 0.2 ** (tr / 2)), volumes).reshape(*atlas.shape, -1)
     data *= levels[atlas - 1, None]
-    length = round(WINDOW / tr)
+    length = round(window / tr)
     for first in range(0, volumes, length):
         modules = np.where(rng.random(count) < switch, rng.integers(MODULES, size=count), modules)
         if rng.random() < move:
             labels = np.roll(atlas - 1, rng.integers(-1, 2, 3), (0, 1, 2))
-        shared = np.array([np.roll(sources[module], lag) for module, lag in zip(modules, delays, strict=True)])
-        signals = 0.6 * shared + 0.8 * sources[MODULES:]
+        common = np.array([np.roll(sources[module], lag) for module, lag in zip(modules, delays, strict=True)])
+        signals = shared**0.5 * common + (1 - shared) ** 0.5 * sources[MODULES:]
         data[..., first : first + length] += signals[:, first : first + length][labels]
     if amplitude:  # slow swells, and short bursts as from motion
         swell = _autoregressions(rng, [0.9 ** (tr / 2)], volumes)[0]
@@ -101,7 +104,7 @@ def analyse(folder, seed, tr, condition, method, measures=None, grown=False, **m
         tr=tr,
         confounds=confounds,
         denoise=condition.denoise,
-        windows={"length": f"{WINDOW}s"},
+        windows={"length": f"{model.get('window', WINDOW)}s"},
         nodes="greedy" if grown else "atlas",
         measures={name: every[name] for name in measures or every},
         surrogates=method,
@@ -145,15 +148,12 @@ def noise_grown(folder):
 
 def noise_power(folder):
     """planted change after a band-pass and censoring, in 50 runs"""
-    for what, model in (
-        ("switches 0.2", {"switch": 0.2}),
-        ("switches 0.5", {"switch": 0.5}),
-        ("borders move 0.3", {"move": 0.3, "grown": True}),
-        ("borders move 0.8", {"move": 0.8, "grown": True}),
-    ):
+    switches = [{"switch": 0.5}] + [{"switch": p, "shared": 0.6, "window": w} for w in (70, 210) for p in (0.2, 0.5)]
+    borders = [{"move": p, "grown": True, "window": w} for p, w in ((0.3, 70), (0.8, 70), (0.3, 210))]
+    for model in switches + borders:
         for method in ("matched", "envelope"):
             runs = [analyse(folder, seed, 2, BAND_AND_CENSORING, method, **model) for seed in range(30_000, 30_050)]
-            print_rates(f"{what}, {method}", runs)
+            print_rates(", ".join([*(f"{key} {value}" for key, value in model.items()), method]), runs)
 
 
 def noise_envelope(folder):
