@@ -24,7 +24,7 @@ def border_finding(result: StoredResult) -> str | None:
     if not result.has("switchcosts.tsv") or (chosen := _was_chosen(result.table("switchcosts"))).empty:
         return None
     if np.isnan(cost := chosen["switch_cost"].iloc[0]):
-        return f"{STILL}: moving borders did not carry over to held-out volumes, so they were held still."
+        return f"{STILL}: moving borders did not clearly carry over to held-out volumes, so they were held still."
     share = chosen["carried_over"].iloc[0]
     return f"Borders move, and {share:.0%} of what that gains holds on held-out volumes (switch cost {cost:g})."
 
