@@ -1,7 +1,5 @@
 """The figures of stability."""
 
-import numpy as np
-
 from bids_app.geometry.files import find_image, read_map
 from bids_app.report.figures import plots
 from bids_app.report.page import Blocks, Figure
@@ -29,6 +27,6 @@ def group_blocks(own: GroupNetwork) -> Blocks:
     if not brain or not path or own.settings.nodes.fixed_shape:
         return
     values = read_map(path).values
-    if not np.isnan(values).all():
+    if (values < 1).any():  # borders that were held still leave nothing to draw
         caption = "The mean over people, voxel by voxel. Borders move most where it is dark."
         yield Figure("Stability map", caption, brain.by_site(values, "Stability"), path)
