@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.calibration import groups, noise, states, xcp_d
-from benchmarks.calibration.parcellations import held_out, normalised_cut
+from benchmarks.calibration.parcellations import held_out, normalised_cut, same_voxels
 from benchmarks.calibration.tracked import tracked_borders, tracked_choice, tracked_surrogates
 from benchmarks.common import DATA, command, main, show
 from bids_app import build_network
@@ -145,6 +145,6 @@ main(
         *(groups.groups, groups.visits, groups.reliability, groups.multiverse),
         *states.CALIBRATIONS,
         *(borders, switching, parcellations, abide),
-        *(tracked_borders, tracked_choice, tracked_surrogates, held_out, normalised_cut),
+        *(tracked_borders, tracked_choice, tracked_surrogates, held_out, same_voxels, normalised_cut),
     ]
 )

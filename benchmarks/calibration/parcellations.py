@@ -58,6 +58,30 @@ def held_out(folder):
         show(f"{run}: the atlas's voxels that tracked nodes cover", table["covered"]["tracked"], (">=", 1))
 
 
+def same_voxels(_):
+    """held-out consistency on cortex, where growth gains most from the voxels that it leaves out"""
+    if not DATA.is_dir():
+        print("  skipped: the real data are absent")
+        return
+    for start, atlas in (("Brainnetome", BRAINNETOME), ("tiles", None)):
+        data, mask, labels = _run("cortex", atlas, 640)
+        series, scores = data[mask], []
+        for fitted, scored in ((0, 42), (42, 0)):
+            bounds = [[first + fitted, first + fitted + 38] for first in range(0, 640, 80)]
+            networks = [
+                build_network(data, atlas=labels, mask=mask, windows={"bounds": bounds}, nodes=nodes)
+                for nodes in ("greedy", "tracked")
+            ]
+            for layer in range(len(bounds)):
+                unit = unit_window(series, 80 * layer + scored + np.arange(38))
+                grown, tracked = (network.labels(layer)[mask] for network in networks)
+                scores.append([_consistency(unit, own, True) for own in (grown, tracked, tracked * (grown > 0))])
+        grown, tracked, alike = np.mean(scores, axis=0)
+        show(f"{start}: grown", grown)
+        show(f"{start}: tracked, on all voxels", tracked)
+        show(f"{start}: tracked, on the voxels that growth keeps", alike, (">=", round(grown, 3)))
+
+
 def normalised_cut(_):
     """mean consistency in three windows of 80 volumes, and its change one window later"""
     if not DATA.is_dir():
@@ -72,12 +96,12 @@ def normalised_cut(_):
     _compare_cuts("the top of wholebrain, with about the paper's voxels for each node", data, mask & top, None)
 
 
-def _run(name, atlas):
-    """The first 240 volumes, detrended and standardised; the mask; and the atlas on their grid."""
+def _run(name, atlas, volumes=240):
+    """The first volumes, detrended and standardised; the mask; and the atlas on their grid."""
     path = next((DATA / name).glob("sub-*/func/*_bold.nii*"))
     mask = next((DATA / name).glob("sub-*/func/*_mask.nii*"))
     labels = build_network(path, atlas=atlas, mask=mask, windows={"length": 80}, nodes="atlas").labels(0)
-    data = signal.detrend(nib.load(path).dataobj[..., :240])
+    data = signal.detrend(nib.load(path).dataobj[..., :volumes])
     return data / np.maximum(data.std(axis=-1, keepdims=True), 1e-12), labels > 0, labels
 
 
@@ -105,6 +129,7 @@ def _craddock(unit, mask, count):
     return cut(graph, count, np.random.default_rng(0))
 
 
-def _consistency(unit, labels):
+def _consistency(unit, labels, weighted=False):
     sizes = np.bincount(labels)[1:]
-    return consistency_from_sums(node_sums(unit, labels, len(sizes)), sizes)[sizes > 1].mean()
+    values = consistency_from_sums(node_sums(unit, labels, len(sizes)), sizes)
+    return np.average(values[sizes > 1], weights=sizes[sizes > 1] if weighted else None)
