@@ -34,6 +34,9 @@ _CORRECTIONS = {
     "max-t": "max-t permutation",
     "none": "no correction",
 }
+_WHOSE = {"summary": "", "sweep": "", "nulls": "the surrogate test's ", "motiftotals": "each motif's "} | {
+    f"{name}s": f"each {name}'s " for name in ("region", "module", "link", "state", "condition", "layer")
+}
 
 
 def in_words(items: tuple[str, ...]) -> str:
@@ -55,9 +58,13 @@ def describe_test(test: GroupTest, cite: bool = False) -> str:
     if test.correction == "nbs":
         correction = f"the network-based statistic{citing('zalesky2010')} on links with |t| > {test.threshold:g}"
     else:
-        correction = f"{_CORRECTIONS[test.correction]} across keys"
+        correction = f"{_CORRECTIONS[test.correction]} across its comparisons"
     correction += f" ({shuffles})" * (test.correction in ("max-t", "nbs"))
-    text = f"In {networks}, {test.measure}{where}{',' * bool(where)} {_question(test)}{covariates}, with {correction}."
+    is_single = test.table == "summary" and not test.by and not test.is_multiverse
+    what = f"{_WHOSE.get(test.table, '')}{test.column.replace('_', ' ')}"
+    what += f" (table {test.table})" * (test.table not in _WHOSE)
+    text = f"In {networks}, {what}{where}{',' * bool(where)} {_question(test)}{covariates}"
+    text += "." if is_single else f", with {correction}."
     if test.repeated:
         text += (
             f" Each {test.repeated} was a row of a linear mixed model with a random intercept for each participant, "
@@ -66,7 +73,7 @@ def describe_test(test: GroupTest, cite: bool = False) -> str:
         )
     if test.has_many_groups:
         method = _CORRECTIONS["holm" if test.correction == "max-t" else test.correction]
-        text += f" Each pair of groups was contrasted, with {method} across pairs and keys."
+        text += f" Each pair of groups was contrasted, with {method} across all contrasts."
     if test.is_multiverse:
         text += (
             f" The test was repeated at every setting, and its mean statistic was tested jointly with {shuffles}"
@@ -99,4 +106,4 @@ def describe_tests(group: Group) -> Iterator[str]:
     yield from (describe_test(test, cite=True) for test in group.tests.values())
     yield "Where a measure had surrogates, the same test was made on its excess over their mean."
     if group.correction != "none":
-        yield f"All keys of all tests were also corrected together, with {_CORRECTIONS[group.correction]}."
+        yield f"All comparisons of all tests were also corrected together, with {_CORRECTIONS[group.correction]}."

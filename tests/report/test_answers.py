@@ -55,7 +55,12 @@ def with_nulls(study, **columns):
 def test_a_planted_change_is_found_unless_it_is_uncorrected_or_within_the_surrogates_bias(study, cli):
     for number in range(1, 6):
         add_image(study, number, signals(number, True))
-    assert [verdict for verdict, _ in analyse(study, cli)] == ["Yes", "Yes", "Found"]
+    found = analyse(study, cli)
+    assert [verdict for verdict, _ in found] == ["Yes", "Yes", "Found"]
+    assert "Turnover is higher than in noise, as change over time makes it." in found[2][1]
+    stats = study.out / "group" / "test-t_stats.tsv"
+    save_table(stats, read(stats).assign(statistic=-9))
+    assert "lower than in noise, which is no sign" in answers(write_group_report(study.out), "tests")[0][1]
     ((verdict, text),) = answers(with_nulls(study, z=0.2), "tests")
     assert (verdict, "only 0.2 SDs from noise" in text) == ("Unclear", True)
     ((verdict, text),) = answers(with_nulls(study, p_change=0.05, p_upper=0.05, p_corrected=0.1), "change")
@@ -67,7 +72,7 @@ def test_change_in_series_that_were_denoised_elsewhere_is_unclear(study, cli):
         study.series(f"sub-0{number}_task-a", signals(number, True))
     found = analyse(study, cli, atlas=None)
     assert [verdict for verdict, _ in found] == ["Unclear"] * 3
-    assert all("may be too liberal" in text for _, text in found)
+    assert all("may be too liberal" in text and "seem" in text for _, text in found)
     assert all("add up over people" in text for _, text in found[1:])
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bids_app.report.page import Blocks, Table
+from bids_app.base.errors import counted
+from bids_app.report.page import Blocks, Table, number
 from bids_app.report.stored_group import GroupNetwork
 from bids_app.store.results import StoredResult
 
@@ -26,7 +27,16 @@ def border_finding(result: StoredResult) -> str | None:
     if np.isnan(cost := chosen["switch_cost"].iloc[0]):
         return f"{STILL}: moving borders did not clearly carry over to held-out volumes, so they were held still."
     share = chosen["carried_over"].iloc[0]
-    return f"Borders move, and {share:.0%} of what that gains holds on held-out volumes (switch cost {cost:g})."
+    size = _size(result.table("summary")) if result.has("summary.tsv") else ""
+    return f"Borders move, and {share:.0%} of what that gains holds on held-out volumes (switch cost {cost:g}).{size}"
+
+
+def _size(summary: pd.DataFrame) -> str:
+    """Of one run, or of many."""
+    if "stability" not in summary or (values := summary["stability"].dropna()).empty:
+        return ""
+    spread = f" (runs: {number(values.min(), 2)} to {number(values.max(), 2)})" * (len(values) > 1)
+    return f" Mean stability is {number(values.mean(), 2)}{spread}."
 
 
 def run_blocks(result: StoredResult) -> Blocks:
@@ -40,9 +50,10 @@ def group_finding(own: GroupNetwork) -> tuple[str, int, int] | None:
     if rows.empty or (costs := _was_chosen(rows)["switch_cost"]).empty:
         return None
     moving = costs.dropna()
-    lines = [f"{STILL}, in any of the {len(costs)} runs."] * moving.empty
+    lines = [STILL + f", in any of the {len(costs)} runs" * (len(costs) > 1) + "."] * moving.empty
     if len(moving):
-        lines.append(f"Borders move in {len(moving)} of {len(costs)} runs, judged on held-out volumes.")
+        runs, size = counted(len(costs), "run"), _size(own.files.read("summary"))
+        lines.append(f"Borders move in {len(moving)} of {runs}, judged on held-out volumes.{size}")
     if fixed := rows["chosen"].sum() - len(costs):
         lines.append(f"{fixed} more runs were too short to tell, and got a fixed cost.")
     return " ".join(lines), len(moving), len(costs)

@@ -45,6 +45,8 @@ def _answer(
         shown = "but" if all(findings.UNEVEN in caveat for caveat in caveats) else "weak"
     if kind == "untested" and "Borders move" in text and findings.NO_SURROGATES in text:  # by held-out volumes alone
         shown, text = "but", text.replace(findings.NO_SURROGATES, "There are no surrogates to confirm it.")
+    if shown == "weak":
+        text = findings.hedged(text)
     said = [column for column, line in HEADLINES.items() if re.search(f"([:,]|Mean) {line.name.lower()} is ", text)]
     notes = [*(findings.gloss(said[0]) if said else ()), *filter(None, [_LIMITS.get(kind)])]
     nodes = "fixed regions" if settings.nodes.fixed_shape else "nodes that change shape"

@@ -10,12 +10,13 @@ from bids_app.base.errors import counted
 from bids_app.catalog.measures import HEADLINES, MEASURES
 from bids_app.report.group_methods import in_words
 from bids_app.report.page import Answer, Tone, number
-from bids_app.report.sections.findings import gloss
-from bids_app.report.stored_test import StoredTest
+from bids_app.report.sections.findings import UNEVEN, gloss, hedged
+from bids_app.report.stored_test import StoredTest, plain_name
 from bids_app.spec.group import GroupTest
 
 _NOUNS = {"node": "region", "node_b": "link", "measure": "measure", "motif": "motif", "module_b": "module pair"}
 _NOUNS |= {name: name for name in ("module", "layer", "condition", "state", "task")} | {"ses": "session"}
+_MOST_NAMED = 3
 _CAUTION = "Caution: "
 _ONLY_RAW = "may come from the runs' noise level, spectrum or censoring, and is no evidence about change over time"
 
@@ -28,10 +29,14 @@ def answer(own: StoredTest, noise_caveats: list[str]) -> Answer:
     caveats = [f"{(rest := caveat.removeprefix(_CAUTION))[0].upper()}{rest[1:]}" for caveat in caveats]
     verdict, tone = _verdict(own, table)
     if own.test.against is not None and _uses_surrogates(own.test, table) and tone != "no" and noise_caveats:
-        caveats, verdict, tone = [*noise_caveats, *caveats], "Unclear", "doubt"
+        # Uneven strength is real change, if of a dull kind. The other caveats doubt the test itself.
+        is_real = verdict == "Found" and all(UNEVEN in caveat for caveat in noise_caveats)
+        caveats, verdict, tone = [*noise_caveats, *caveats], "Found, but" if is_real else "Unclear", "doubt"
     deciding = "excess_p_corrected" if "excess_p" in table and table["excess_p"].notna().any() else "p_corrected"
-    if tone == "yes" and deciding in own.record.get("Unconfirmed", ()):
+    if (tone == "yes" or verdict == "Found, but") and deciding in own.record.get("Unconfirmed", ()):
         verdict, tone = "Unclear", "doubt"
+    if verdict == "Unclear":
+        text = hedged(text)
     notes = gloss(own.test.column)
     if tone == "yes" and not caveats and len(own.group.record["Tests"]) > 1 and "p_family" not in table:
         notes.append("Each test is corrected within itself, and not for the other tests.")
@@ -74,7 +79,9 @@ def sentences(own: StoredTest) -> Iterator[str]:
         return
     passing = own.significant(table)
     claim = f"{own.measure_name} {_claim(own.test)}"
-    if passing.any():
+    if _is_about_noise(own, table):
+        yield from _beside_noise(table, passing)
+    elif passing.any():
         claim = f"{own.measure_name} {_direction(own.test, table[passing]) or _claim(own.test)}"
         yield f"{claim[0].upper()}{claim[1:]}{_extent(own, table, passing)}."
     else:
@@ -87,6 +94,29 @@ def sentences(own: StoredTest) -> Iterator[str]:
             yield f"{_CAUTION}{caveat}."
     elif not own.test.has_many_groups and len(table) == 1 and "ci_low" in table:
         yield "Effects inside that interval are not ruled out."
+
+
+def _is_about_noise(own: StoredTest, table: pd.DataFrame) -> bool:
+    """Whether it asks, once for each measure, if people lie where their surrogates do."""
+    test = own.test
+    is_distance = test.table == "nulls" and test.column in ("z", "excess") and test.against == 0
+    return is_distance and "n_settings" not in table and table["measure"].is_unique
+
+
+def _beside_noise(table: pd.DataFrame, passing: pd.Series) -> Iterator[str]:
+    """A sign alone does not tell the reader whether it is the one of change over time."""
+    if not passing.any():
+        what = plain_name(table["measure"].item()) if len(table) == 1 else f"any of {len(table)} measures"
+        yield f"There is no evidence that {what} differs from noise."
+        return
+    if len(table) > 1:
+        yield f"{passing.sum()} of {len(table)} measures differ{'s' * bool(passing.sum() == 1)} from noise."
+    for row in table[passing].sort_values("p").head(_MOST_NAMED).itertuples():
+        way, name = "higher" if row.statistic > 0 else "lower", plain_name(row.measure)
+        change = HEADLINES[row.measure].change if row.measure in HEADLINES else None
+        reading = "as change over time makes it" if change == way else "which is no sign of change over time"
+        verb = "are" if name.endswith("s") else "is"
+        yield f"{name[0].upper()}{name[1:]} {verb} {way} than in noise{f', {reading}' * bool(change)}."
 
 
 def _claim(test: GroupTest) -> str:
@@ -163,6 +193,8 @@ def _amount(own: StoredTest, best: pd.DataFrame, prefix: str = "") -> str:
         contrast = test.compare or test.paired
         levels = [f"{contrast.column} {own}" if own.isdigit() else own for own in contrast.levels] if contrast else []
         what = f"the difference ({' − '.join(levels)})" if contrast else "the mean"
+        if _is_about_noise(own, best):
+            what = "the mean distance from noise, in SDs," if test.column == "z" else "the mean excess"
         what = f"the slope per unit of {test.associate}" if test.associate else what
         what += f" minus {test.against:g}" if test.against and not prefix else ""
         return f"{what} is {number(row[f'{prefix}estimate'])} ({_interval(test, row, prefix)}; {p})"

@@ -43,7 +43,7 @@ def _facts(quality: dict[str, Any]) -> Iterator[str]:
         f"{quality['NonFinite']:,} not finite, {quality['ExplainedByConfounds']:,} explained by confounds."
     )
     if "Masks" in quality:
-        yield f"Mask: {', '.join(quality['Masks']) or 'every voxel that varies'}."
+        yield f"Mask: {', '.join(quality['Masks']) or 'wherever the signal varies'}."
     if quality["Regions"]:
         lost = quality["LostRegions"]
         yield f"{quality['Regions']} regions, {quality['Coverage']:.1%} covered on average."

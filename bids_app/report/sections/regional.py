@@ -39,13 +39,13 @@ def tested_regions(own: StoredTest, tested: pd.DataFrame) -> Blocks:
         )
         yield Figure("Effects on the brain", caption + which, svg, source)
     table = {"region": names, "effect size": rows["effect_size"]}
-    if not own.test.has_many_groups:
-        ends = (rows[f"ci_{end}"].map(lambda value: number(value, 2)) for end in ("low", "high"))
-        table |= {"estimate": rows["estimate"], "interval": next(ends) + " to " + next(ends)}
     for prefix, heading in (("", "p"), ("excess_", "p of excess")):
         if f"{prefix}p" in rows:
             cells = zip(own.corrected(rows, prefix), own.significant(rows, prefix), strict=True)
             table[heading] = pd.Series([Cell(p, None, mark) for p, mark in cells], rows.index)
+    if not own.test.has_many_groups:
+        ends = (rows[f"ci_{end}"].map(lambda value: number(value, 2)) for end in ("low", "high"))
+        table |= {"estimate": rows["estimate"], "interval": next(ends) + " to " + next(ends)}
     caption = (
         f"The p values are {'not ' * (own.test.correction == 'none' and 'p_family' not in rows)}corrected, and ▲ is "
         f"significant. The {1 - own.test.alpha:.0%} intervals are not corrected.{which}"
