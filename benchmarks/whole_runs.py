@@ -1,13 +1,28 @@
 """The command from start to end: cores, size and start-up."""
 
+import compileall
 import itertools
+import os
 import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
 
-from benchmarks.common import command, show, simulated, time_and_memory, timed, whole_brain, write_spec
+import bids_app
+from benchmarks.common import COMMAND, command, show, simulated, time_and_memory, timed, whole_brain, write_spec
 from bids_app.simulate.study import ATLAS
 
 GROWN = {"nodes": "greedy", "measures": {"consistency": {}, "stability": {}}}
 _NUMBERS = itertools.count()
+_ANNOUNCE_READING = """
+import os, sys
+first = os.environ.setdefault("FIRST_PROCESS", str(os.getpid()))
+def announce(event, words):
+    if event == "open" and "_bold.nii" in str(words[0]) and str(os.getpid()) != first:
+        os.write(2, b"reading\\n")
+sys.addaudithook(announce)
+"""
 
 
 def _words(folder, data, *options):
@@ -53,8 +68,27 @@ def large(folder):
         show(f"peak GB on {count} core{'s' * (count > 1)}", memory, ("<=", 5), f"{seconds:.0f} s")
 
 
+def _until_reading(folder, data):
+    """Seconds from the command's start until a worker opens the run."""
+    (folder / "sitecustomize.py").write_text(_ANNOUNCE_READING)
+    paths = os.pathsep.join([str(folder), *sys.path])
+    start = time.perf_counter()
+    words = [*COMMAND, *map(str, _words(folder, data, "--quiet"))]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True, env=os.environ | {"PYTHONPATH": paths}) as process:
+        next(line for line in process.stderr if line.startswith("reading"))
+        seconds = time.perf_counter() - start
+        process.terminate()
+    return seconds
+
+
 def startup(folder):
     """before any work"""
+    compileall.compile_dir(Path(bids_app.__file__).parent, quiet=2)  # as an installation does
+    reading = min(_until_reading(folder, whole_brain(folder / str(number))) for number in range(5))
+    floor = timed(lambda: subprocess.run([sys.executable, "-c", "import pandas, nibabel, numba, h5py"], check=True))
+    show(
+        "seconds until the first run is read", reading, ("<=", 1.5), f"{reading / floor:.1f} times importing libraries"
+    )
     show("seconds for --help", timed(lambda: command("--help")), ("<=", 1))
     one = simulated(folder / "one", participants=1)
     sets = [_with_people(one, folder / str(count), count) for count in (10, 1000)]
