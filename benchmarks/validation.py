@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.calibration import groups, noise, states, xcp_d
+from benchmarks.calibration import groups, noise, real_noise, states, xcp_d
 from benchmarks.calibration.parcellations import held_out, normalised_cut, same_voxels
 from benchmarks.calibration.tracked import tracked_borders, tracked_choice, tracked_surrogates
 from benchmarks.common import DATA, command, main, show
@@ -141,7 +141,7 @@ def abide(folder):
 main(
     [
         *noise.CALIBRATIONS,
-        xcp_d.noise_xcp_d,
+        *(xcp_d.noise_xcp_d, real_noise.noise_real),
         *(groups.groups, groups.visits, groups.reliability, groups.multiverse),
         *states.CALIBRATIONS,
         *(borders, switching, parcellations, abide),

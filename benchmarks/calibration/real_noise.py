@@ -1,0 +1,37 @@
+"""What the test against noise finds in real runs."""
+
+import pandas as pd
+from scipy.stats import ttest_1samp
+
+from benchmarks.calibration.noise import print_rates
+from benchmarks.common import DATA, command, show, write_spec
+
+_METHODS = ("phase", "matched", "envelope")
+
+
+def _nulls(output, network):
+    paths = sorted(output.glob(f"sub-*/func/*seg-{network}_*nulls.tsv"))
+    return [pd.read_csv(path, sep="\t", index_col="measure") for path in paths]
+
+
+def noise_real(folder):
+    """turnover in ABIDE's 70 s windows with each method, and the default preset on two runs"""
+    if not DATA.is_dir():
+        print("  skipped: the real data are absent")
+        return
+    network = {"windows": {"length": "70s"}, "nodes": "atlas", "edges": {"store": False}, "measures": {"turnover": {}}}
+    spec = write_spec(folder, **{method: network | {"surrogates": {"method": method}} for method in _METHODS})
+    command(DATA / "abide", folder / "abide", "participant", "--no-reports", "--spec", spec)
+    for method in _METHODS:
+        runs = _nulls(folder / "abide", method)
+        print_rates(f"ABIDE, {len(runs)} people, {method}", runs)
+        z = pd.Series([own.loc[own["p_change"].notna(), "z"].item() for own in runs])
+        show("  d of z against 0", z.mean() / z.std(), detail=f"p = {ttest_1samp(z, 0).pvalue:.1g}")
+        above = [own.loc[own.index.str.endswith("amplitude_variation"), "p_upper"].item() <= 0.05 for own in runs]
+        show("  amplitude_variation above its surrogates", sum(above) / len(above))
+    for name in ("wholebrain", "cortex"):
+        command(DATA / name, folder / name, "participant", "--no-reports")
+        for network in ("grown", "static"):
+            (nulls,) = _nulls(folder / name, network)
+            shown = nulls[nulls["p_change"].notna() | nulls.index.str.endswith("amplitude_variation")]
+            print(f"  {name}, {network}\n{shown[['observed', 'null_mean', 'z', 'p_upper', 'p_corrected']].round(3)}")
