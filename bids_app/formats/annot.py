@@ -39,7 +39,8 @@ def read_annot(path: Path) -> tuple[Array, dict[int, Label]]:
             raise ValueError("it lacks vertices or the colour table")
         size = numbers(1)[0] if is_numbered else count
         text()
-        labels, by_colour = {}, {}
+        by_colour: dict[int, int] = {}
+        labels = {}
         for place in range(numbers(1)[0] if is_numbered else count):
             index = numbers(1)[0] if is_numbered else place
             name, (red, green, blue, _) = text(), numbers(4)

@@ -182,7 +182,9 @@ def open_cifti(source: Path | cifti2.Cifti2Image) -> Cifti:
         require_file(path)
     content = source if isinstance(source, Path) else source.to_bytes()
     with parsing(path, "CIFTI-2", HeaderDataError), _open(content) as stream:
-        size, start = stream.seek(0, io.SEEK_END), stream.seek(0) or stream.read(_HEADER_BYTES + 4)
+        size = stream.seek(0, io.SEEK_END)
+        stream.seek(0)
+        start = stream.read(_HEADER_BYTES + 4)
         _expect(len(start) == _HEADER_BYTES + 4 and start[4:12] == b"n+2\0\r\n\x1a\n", "header")
         header: Any = Nifti2Header(start[:_HEADER_BYTES], check=False)
         offset, dims = int(header["vox_offset"]), header["dim"].tolist()
@@ -228,7 +230,8 @@ def write_cifti(
         intent, table = "ConnDenseLabel", cifti2.Cifti2LabelTable()
         table[0] = cifti2.Cifti2Label(0, "???", 1, 1, 1, 0)
         for key, (name, colour) in labels.items():
-            table[key] = cifti2.Cifti2Label(key, name, *(colour or (0, 0, 0)), 1)
+            red, green, blue = colour or (0, 0, 0)
+            table[key] = cifti2.Cifti2Label(key, name, red, green, blue, 1)
         named = [cifti2.Cifti2NamedMap(title, None, table) for title in titles]
         header.matrix.append(cifti2.Cifti2MatrixIndicesMap([0], "CIFTI_INDEX_TYPE_LABELS", maps=named))
     else:

@@ -101,7 +101,7 @@ def _metadata(element: Element) -> dict[str, str]:
 def _decode(array: Element) -> Array:
     shape, text, encoding = _shape(array), array.findtext("Data", ""), array.attrib["Encoding"]
     order: Any = {"RowMajorOrder": "C", "ColumnMajorOrder": "F"}[array.attrib["ArrayIndexingOrder"]]
-    dtype = data_type_codes.dtype[array.attrib["DataType"]]
+    dtype: Any = data_type_codes.dtype[array.attrib["DataType"]]
     if dtype.kind not in "iuf":
         raise ValueError("its values are not real numbers")
     if encoding == "ASCII":
@@ -120,7 +120,8 @@ def open_gifti(path: Path, side: int | None = None) -> Gifti:
     """A file whose arrays are listed and not yet unpacked. `side` is the hemisphere that its name says."""
     require_file(path)
     shapes: list[tuple[int, int]] = []
-    intents, metadata = [], {}
+    metadata: dict[str, str] = {}
+    intents = []
     with _parsing(path):
         for element in _elements(path):
             if element.tag == "DataArray":
@@ -177,7 +178,8 @@ def write_gifti(
         image.labeltable.labels.append(gifti.GiftiLabel(0, 1, 1, 1, 0))
         image.labeltable.labels[0].label = "???"
         for key, (name, colour) in labels.items():
-            image.labeltable.labels.append(gifti.GiftiLabel(key, *(colour or (0, 0, 0)), 1))
+            red, green, blue = colour or (0, 0, 0)
+            image.labeltable.labels.append(gifti.GiftiLabel(key, red, green, blue, 1))
             image.labeltable.labels[-1].label = name
     intent, dtype = ("label", np.int32) if labels is not None else ("none" if titles else "time series", np.float32)
     for index, values in enumerate(maps):

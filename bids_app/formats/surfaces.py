@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import ParseError
 from xml.parsers.expat import ExpatError
 
@@ -67,11 +67,12 @@ class Layout:
 
 @contextmanager
 def parsing(path: object, kind: str, *others: type[Exception]) -> Iterator[None]:
+    damage: Any = (*_DAMAGE, *others, ExpatError, ParseError, binascii.Error, zlib.error, isal_zlib.error)
     try:
         yield
     except RoifluxError:
         raise
-    except (*_DAMAGE, *others, ExpatError, ParseError, binascii.Error, zlib.error, isal_zlib.error) as error:
+    except damage as error:
         reason = " ".join(str(error).split()).rstrip(".") or type(error).__name__
         cause = f"The file is cut off, damaged or not {kind} ({reason:.200})."
         raise DataError(cause, "Copy or make the file again.", path) from None

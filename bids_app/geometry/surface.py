@@ -117,7 +117,7 @@ class Surface(Geometry):
         values = atlas.require_image().values
         labels = np.append(values, 0)[matched]
         in_view = atlas.sizes(labels) / np.maximum(atlas.sizes(values), 1)
-        return Placement(atlas, labels, in_view, np.count_nonzero(values))
+        return Placement(atlas, labels, in_view, int(np.count_nonzero(values)))
 
     def as_atlas(self, atlas: Parcellation) -> Parcellation:
         # In one CIFTI file a region may be meant to lie on both sides, and region series may have it so.
@@ -127,7 +127,7 @@ class Surface(Geometry):
         titles, labels = maps.titles or (name,), None if maps.labels is None else _legend(maps.labels)
 
         def write_dense(stream: IO[bytes]) -> None:
-            values = np.empty((len(self.layout.rows), len(titles)), maps.dtype)
+            values: Array = np.empty((len(self.layout.rows), len(titles)), maps.dtype)
             for index, own in enumerate(maps):
                 values[:, index] = self.as_input(own)
             write_cifti(stream, self.layout, values, titles, labels)

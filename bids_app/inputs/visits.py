@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -89,7 +89,7 @@ class Visits:
         for table, rows in self._tables:
             if (column := table.find(name)) is None:
                 continue
-            cells = table.numbers(column) if as_numbers else table.texts(column)
+            cells: Any = table.numbers(column) if as_numbers else table.texts(column)
             if as_numbers and np.isinf(cells).any():
                 raise table.error(np.isinf(cells).argmax(), column, "is not finite", "Write a number, or n/a.")
             for run, own in rows.items():

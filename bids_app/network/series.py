@@ -58,7 +58,7 @@ def shared_windows(series: Array) -> UnitWindows:
 
 
 def _plain(series: Array) -> Array:
-    return np.require(series, np.float32 if series.dtype == np.float32 else np.float64, "CW")
+    return np.require(series, np.float32 if series.dtype == np.float32 else np.float64, ("C", "W"))
 
 
 @inline

@@ -43,11 +43,11 @@ class SurrogateMaker:
         kept, analysis = self.timeline.kept, self.basis.analysis
         signs = rng.choice([-1.0, 1.0], analysis.shape[1])
         # The last row gives each series its mean back.
-        synthesis = np.zeros((len(signs) + 1, len(kept)), self._precision)
+        synthesis: Array = np.zeros((len(signs) + 1, len(kept)), self._precision)
         synthesis[:, kept] = np.vstack([signs[:, None] * self.basis.synthesis, np.ones(len(analysis))])
         if self._coefficients is not None:
             return self._coefficients @ synthesis
-        whole = np.zeros((len(kept), len(kept)), self._precision)
+        whole: Array = np.zeros((len(kept), len(kept)), self._precision)
         whole[kept] = analysis @ synthesis[:-1] + synthesis[-1] / len(analysis)
         return self.series @ whole
 

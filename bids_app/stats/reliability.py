@@ -9,7 +9,7 @@ from bids_app.stats.design import SMALLEST_CELL
 
 def icc(values: Array, alpha: float = 0.05) -> dict[str, Array]:
     """For people × occasions × keys. Of each key, only people with every occasion count."""
-    k, complete = values.shape[1], ~np.isnan(values).any(axis=1)
+    k, complete = values.shape[1], np.asarray(~np.isnan(values).any(axis=1))
     count = complete.sum(axis=0)
     n, weight = np.where(count < SMALLEST_CELL, np.nan, count), complete[:, None]
     values = np.where(weight, values, 0)

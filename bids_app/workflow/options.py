@@ -51,7 +51,7 @@ class Options:
         inherited = [] if replaces_results else self._made_with_phase(spec)
         if not inherited and not changes:
             return spec
-        content = spec.model_dump(mode="json", exclude_unset=True) | changes
+        content: dict[str, Any] = spec.model_dump(mode="json", exclude_unset=True) | changes
         for name in inherited:
             content["networks"][name]["surrogates"]["method"] = "phase"
         return Spec.load(content)

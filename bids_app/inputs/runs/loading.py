@@ -120,7 +120,7 @@ def _misfits(run: OpenRun, spec: Spec, atlas: AtlasFiles | None) -> list[str]:
     """A mask or a template of modules has no key that could state its space, so a misfit is only warned of."""
     templates = [source[1] for source in map(module_source, spec.networks.values()) if source]
     paths = [path for path in dict.fromkeys([spec.inputs.mask, *templates]) if isinstance(path, Path)]
-    space = full_space(run.files.source.entities) or (atlas and atlas.space)
+    space = full_space(run.files.source.entities) or (atlas.space if atlas else None)
     warnings = _orientation_warnings(path for path in paths if path in templates)
     for path in paths if space and run.files.source.is_nifti else ():
         own = image_space(path) if BidsFile.parse(path).is_nifti else None

@@ -46,7 +46,7 @@ def agglomerative_nodes(voxels: Voxels, settings: AgglomerativeNodes) -> Array:
     merged = np.empty((size - voxels.n_rois, 2), np.int64)
     sums = voxels.unit.copy() if is_ward else voxels.unit
     count = _merge(heap, lists, sums, np.ones(size), np.ones(size), is_ward, merged)
-    return pieces(*merged[:count].T, size) + 1
+    return pieces(merged[:count, 0], merged[:count, 1], size) + 1
 
 
 @bare_kernel

@@ -65,8 +65,8 @@ def _single_precision(run: WindowedRun) -> Array:
     if run.series.dtype == np.float32:
         return np.ascontiguousarray(run.series)
     used = np.unique(np.concatenate(run.windows))
-    series = np.zeros(run.series.shape, np.float32)
-    for rows in row_blocks(*series.shape, values=2**16):
+    series: Array = np.zeros(run.series.shape, np.float32)
+    for rows in row_blocks(len(series), run.series.shape[1], values=2**16):
         series[rows, columns(used)] = unit_window(run.series[rows], used)[:, : len(used)]
     return series
 

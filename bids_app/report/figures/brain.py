@@ -128,8 +128,8 @@ def _name_regions(plot: Any, labels: Array, named: Mapping[int, str]) -> None:
             plot.text(x, y, str(place), ha="center", va="center", size=6, bbox=disc)
         lines.append(f"{place}  {plots.short(name, 34 if is_seen else 24)}{' (not in view)' * (not is_seen)}")
     half = -(-len(lines) // 2)
-    for x, part in ((0, lines[:half]), (0.54, lines[half:])):
-        plot.text(x, -0.01, "\n".join(part), transform=plot.transAxes, va="top", size=7)
+    for left, part in ((0, lines[:half]), (0.54, lines[half:])):
+        plot.text(left, -0.01, "\n".join(part), transform=plot.transAxes, va="top", size=7)
 
 
 def _borders(labels: Array) -> Array:

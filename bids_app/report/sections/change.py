@@ -58,6 +58,7 @@ def run_answer(results: dict[str, StoredResult]) -> Answer:
     """Of one network, from its results by the name of their run."""
     said = {name: verdict(result) for name, result in results.items()}
     name = min(said, key=lambda own: ["change", "noise", "untested"].index(said[own].kind))
+    kind: str
     result, (kind, text, caveats) = results[name], said[name]
     source = result.path("nulls.tsv") if result.has("nulls.tsv") else None
     if len(said) > 1:

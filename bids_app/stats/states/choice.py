@@ -37,7 +37,7 @@ def try_halves(fit: Fit, sample: Sequence[Points], people: Array, k: int, seed: 
         paths = []
         for half in (0, 1):
             try:
-                model = fit([sample[run] for run in np.flatnonzero(side == half)], k, seed / k / split / half)
+                model = fit([sample[run] for run in np.flatnonzero(side == half).tolist()], k, seed / k / split / half)
             except DataError as error:
                 return Trial(k, problem=error.cause)
             states, scores = zip(*map(model.assign, sample), strict=True)

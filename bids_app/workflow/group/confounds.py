@@ -114,11 +114,11 @@ def _motion(sample: Sample, layout: Layout, variables: Variables) -> pd.DataFram
     apart, parts = [name for name in ("network", *sample.by) if name in sample.keys], []
     seen = set()
     for levels, keys in sample.keys.groupby(apart, dropna=False, sort=False) if apart else [((), sample.keys)]:
-        there = ~np.isnan(sample.values[:, keys.index]).all(axis=1)
+        there = ~np.isnan(sample.values[:, keys.index]).all(axis=1, keepdims=True)
         own = {name: level for name, level in zip(apart, levels, strict=True) if name != "network"}
         if str(own) not in seen:  # the first network stands for the others
             seen.add(str(own))
-            found = fit(np.where(there[:, None], values, np.nan), layout.without_covariates().design())
+            found = fit(np.where(there, values, np.nan), layout.without_covariates().design())
             parts.append(pd.DataFrame({**own, "variable": RUN_MEASURES, **found}))
     return pd.concat(parts, ignore_index=True)
 

@@ -74,11 +74,11 @@ def lay_out(test: GroupTest, sample: Sample, variables: Variables) -> tuple[Samp
     for name, column in columns:
         if column.isna().all():
             raise DataError(f"Nobody with results has a value of '{name}'.", "Check the table and its ids.")
-        for index in np.flatnonzero(column.isna()):
+        for index in np.flatnonzero(column.isna()).tolist():
             reasons.setdefault(index, variables.why_missing(name, sample.rows[index].person))
     tested = columns.pop(0)[1] if main else pd.Series(np.zeros(len(sample.rows)))
     if test.compare:
-        for index in np.flatnonzero(~matches(tested, test.compare.levels)):
+        for index in np.flatnonzero(~matches(tested, test.compare.levels)).tolist():
             reasons.setdefault(index, f"has {main} '{tested[index]}'")
         tested = pd.Series(np.argmax([matches(tested, (level,)) for level in test.compare.levels], axis=0))
 

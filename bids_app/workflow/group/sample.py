@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -100,7 +101,7 @@ class _Gatherer:
             runs = self._only(runs, matches(runs[column], levels), f"has no run with {name} {' or '.join(levels)}")
         if test.paired and paired and not of_runs and len(found):
             check_levels(paired, test.paired.levels, found[paired])
-        runs = self._only(runs, ~np.isnan(values[0]).all(axis=1)[runs.index], "has no value")
+        runs = self._only(runs, ~np.isnan(values[0][runs.index]).all(axis=1), "has no value")
         if runs.empty:
             raise DataError(
                 f"No row of {test.table} is left to test.", "Check `where`, and that the runs have such rows."
@@ -168,7 +169,8 @@ class _Gatherer:
 
 
 def gather_sample(test: GroupTest, stacks: Mapping[str, Mapping[str, Stack]], variables: Variables) -> Sample:
-    gatherer, place = _Gatherer(test, variables), {person: [] for person in variables.cohort.included["participant_id"]}
+    gatherer = _Gatherer(test, variables)
+    place: dict[str, list[Any]] = {person: [] for person in variables.cohort.included["participant_id"]}
     blocks = [(name, *block) for name in test.networks for block in gatherer.blocks(stacks[name])]
     for row in dict.fromkeys(row for _, rows, _ in blocks for row in rows):
         place[row.person].append(row)

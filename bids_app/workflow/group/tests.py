@@ -158,9 +158,9 @@ def run_test(
     if motion is not None:
         tables["motion"] = motion
     unconfirmed = []
-    for prefix, own in (("", values), ("excess_", sample.excess)):
+    for prefix, tested in (("", values), ("excess_", sample.excess)):
         column = f"{prefix}p_corrected"
-        check = None if own is None else confirm(own, found["stats"][column], layout, seed, threads)
+        check = None if tested is None else confirm(tested, found["stats"][column], layout, seed, threads)
         if check and check.confirmed < check.significant:
             confounds.append(doubt(check, test.correction, bool(prefix)))
             unconfirmed += [column] * (not check.confirmed)

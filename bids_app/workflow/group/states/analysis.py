@@ -103,10 +103,11 @@ class _Analysis:
         study, origin = self.study, Origin.of(self.study)
         self._warn_of_input(origin)
         sampled = study.sampled(max(self.settings.counts))
+        trials: list[Trial] = []
         if applied:
             with blame(self.settings.source):
                 self.warnings.extend(differences(applied, origin))
-            model, trials = applied.model, []
+            model = applied.model
         else:
             model, trials = self._fit(sampled)
         runs = range(len(study.results))
