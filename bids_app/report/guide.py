@@ -25,7 +25,7 @@ Networks: {networks}. Tests: {tests}.
 noise need surrogates, and those of regions need regions that all runs share. The JSON file beside a table explains its
 columns.
 
-A raw stability or turnover mostly reflects a run's noise. To speak of change over time, use the excess over noise.
+A raw measure of change mostly reflects a run's noise. To speak of change over time, use the excess over noise.
 
 roiflux writes this file anew on each run, unless you change its first line.
 """
