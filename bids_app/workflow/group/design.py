@@ -90,7 +90,7 @@ def lay_out(test: GroupTest, sample: Sample, variables: Variables) -> tuple[Samp
     is_first = np.array([bool(row.first) for row in sample.rows], int) if test.repeated and sample.pairs_runs else None
     covariates = pd.DataFrame(dict(columns), index=tested.index)[counted].reset_index(drop=True)
     layout = Layout(test, pd.factorize(sample.people)[0], tested.to_numpy()[counted], is_first, covariates)
-    _check(layout)
+    _check(layout, sample.left_out)
     return sample, layout
 
 
@@ -124,7 +124,13 @@ def _cell_sizes(layout: Layout) -> dict[str, int]:
     }
 
 
-def _check(layout: Layout) -> None:
+def _lacks_pairs(layout: Layout) -> bool:
+    """Whether visits are rows of their own, and yet no person has both paired levels."""
+    is_first, people = layout.is_first, layout.people
+    return is_first is not None and not np.isin(people[is_first == 1], people[is_first == 0]).any()
+
+
+def _check(layout: Layout, left_out: dict[str, str]) -> None:
     test, frame, cells = layout.test, layout.covariates, _cell_sizes(layout)
     is_plain = not (test.repeated or test.has_many_groups)
     small = [cell for cell, size in cells.items() if size < (2 if is_plain else SMALLEST_CELL)]
@@ -133,6 +139,8 @@ def _check(layout: Layout) -> None:
     elif small:
         where = f"the cell {listing(repr(cell) for cell in small)} has" if small[0] else "there are"
         problem = f"{where} fewer than {SMALLEST_CELL} people"
+    elif test.paired and _lacks_pairs(layout):
+        problem = f"nobody has both levels of '{test.paired.column}', so it takes compare and not paired"
     elif constant := [name for name in frame if frame[name].nunique() == 1]:
         problem = f"the covariate {listing(constant)} is the same for everyone, and so collinear with the intercept"
     elif not (problem := _problem(layout)):
@@ -141,7 +149,8 @@ def _check(layout: Layout) -> None:
         problem += _culprits(layout)
     sizes = f" ({', '.join(f'{size} {cell}' for cell, size in cells.items())})" if len(cells) > 1 else ""
     covariates = f" and covariates {listing(frame)}" if frame.shape[1] else ""
-    raise DataError(f"With {len(np.unique(layout.people))} people{sizes}{covariates}, {problem}.", _REMEDY)
+    lost = f" Left out: {listing((f'{who} {why}' for who, why in left_out.items()), 3)}." * bool(small and left_out)
+    raise DataError(f"With {len(np.unique(layout.people))} people{sizes}{covariates}, {problem}.{lost}", _REMEDY)
 
 
 def _problem(layout: Layout) -> str:

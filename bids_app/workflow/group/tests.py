@@ -176,8 +176,10 @@ def _surrogates(stacks: Mapping[str, Stack]) -> Surrogates | None:
 
 def _omissions(sample: Sample, layout: Layout, stats: Columns) -> Iterator[str]:
     if left_out := sample.left_out:
-        what = "people or visits" if any("_" in who for who in left_out) else "people"
-        yield f"{len(left_out)} {what} are left out: {listing((f'{who} {why}' for who, why in left_out.items()), 6)}."
+        has_visits = any("_" in who for who in left_out)
+        one, many = ("visit is", "people or visits are") if has_visits else ("person is", "people are")
+        what = many if len(left_out) > 1 else one
+        yield f"{len(left_out)} {what} left out: {listing((f'{who} {why}' for who, why in left_out.items()), 6)}."
     untested = np.isnan(stats["p"])
     yield from _untested(sample.values, untested, sample, layout, "are n/a")
     people, has_value = sample.people, ~np.isnan(sample.values)
