@@ -36,7 +36,8 @@ def write_group_report(root: Path) -> Path:
         ):
             sections += [section(f"{title} {own.network}", blocks(own)) for own in networks]
         sections.append(section("Nodes side by side", parcellation_blocks(group)))
-    return write_page(root / "group.html", "Group", first, sections, group.spec, with_group=True)
+    failed = group.record["Failures"]
+    return write_page(root / "group.html", "Group", first, sections, group.spec, with_group=True, failed=failed)
 
 
 def _first_screen(group: StoredGroup, networks: list[GroupNetwork]) -> Blocks:

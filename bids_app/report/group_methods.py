@@ -53,13 +53,12 @@ def describe_test(test: GroupTest, cite: bool = False) -> str:
     where = "".join(f", where {name} is {' or '.join(values)}" for name, values in test.where.items())
     where += f", for each {in_words(test.by)}" if test.by else ""
     covariates = f", adjusting for {', '.join(test.covariates)}" if test.covariates else ""
-    shuffles = f"{test.permutations:,} {'permutations' if test.compare or test.associate else 'sign flips'}"
-    shuffles = f"{test.permutations:,} sign flips of whole participants" if test.repeated else shuffles
     if test.correction == "nbs":
         correction = f"the network-based statistic{citing('zalesky2010')} on links with |t| > {test.threshold:g}"
     else:
         correction = f"{_CORRECTIONS[test.correction]} across its comparisons"
-    correction += f" ({shuffles})" * (test.correction in ("max-t", "nbs"))
+    if test.correction in ("max-t", "nbs"):
+        correction += f" ({_shuffles(test, test.shuffles_both_ways)})"
     is_single = test.table == "summary" and not test.by and not test.is_multiverse
     what = f"{_WHOSE.get(test.table, '')}{test.column.replace('_', ' ')}"
     what += f" (table {test.table})" * (test.table not in _WHOSE)
@@ -76,10 +75,16 @@ def describe_test(test: GroupTest, cite: bool = False) -> str:
         text += f" Each pair of groups was contrasted, with {method} across all contrasts."
     if test.is_multiverse:
         text += (
-            f" The test was repeated at every setting, and its mean statistic was tested jointly with {shuffles}"
-            f"{citing('simonsohn2020')}."
+            f" The test was repeated at every setting, and its mean statistic was tested jointly"
+            f"{citing('simonsohn2020')} with {_shuffles(test, both_ways=True)}."
         )
     return text
+
+
+def _shuffles(test: GroupTest, both_ways: bool) -> str:
+    if test.repeated or not (test.compare or test.associate):
+        return f"{test.permutations:,} sign flips" + " of whole participants" * bool(test.repeated)
+    return f"{test.permutations:,} permutations" + " and as many sign flips, of which the larger p counted" * both_ways
 
 
 def _question(test: GroupTest) -> str:

@@ -1,7 +1,7 @@
 """The methods paragraphs, written from the resolved spec."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,15 +41,17 @@ class Methods:
         return [str(REFERENCES[key]) for key in self.cited]
 
 
-def describe_methods(spec: Spec, with_group: bool = True) -> Methods:
-    parts = [_preparation(spec), *(_network(spec, name) for name in spec.networks), _group(spec) if with_group else ()]
+def describe_methods(spec: Spec, with_group: bool = True, failed: Collection[str] = ()) -> Methods:
+    """`failed` names the group analyses that gave no result, and so get no sentence."""
+    parts = [_preparation(spec), *(_network(spec, name) for name in spec.networks)]
+    parts += [_group(spec, failed)] * with_group
     texts = list(filter(None, map(" ".join, parts)))
     cited = sorted({key for text in texts for key in _CITATION.findall(text)})
     return Methods([_CITATION.sub(lambda match: f"({REFERENCES[match[1]].short})", text) for text in texts], cited)
 
 
-def write_citation(output: Derivative, spec: Spec) -> None:
-    methods = describe_methods(spec)
+def write_citation(output: Derivative, spec: Spec, failed: Collection[str] = ()) -> None:
+    methods = describe_methods(spec, failed=failed)
     listed = ["## References", "\n".join(f"- {text}" for text in methods.references)] if methods.cited else []
     write_text(output.logs / "CITATION.md", "\n\n".join(["# Methods", *methods.paragraphs, *listed]) + "\n")
     write_text(output.logs / "CITATION.bib", "\n".join(REFERENCES[key].bibtex(key) for key in methods.cited))
@@ -142,7 +144,7 @@ def _checks(network: NetworkSpec) -> Iterator[str]:
         yield f"The settings {', '.join(network.sweep)} were swept."
 
 
-def _group(spec: Spec) -> Iterator[str]:
+def _group(spec: Spec, failed: Collection[str]) -> Iterator[str]:
     rules = spec.group.include
     for limit, text in (
         (rules.max_mean_fd, "a mean framewise displacement above {:g} mm"),
@@ -151,6 +153,7 @@ def _group(spec: Spec) -> Iterator[str]:
     ):
         if limit:
             yield f"Runs with {text.format(limit)} were left out."
-    if states := spec.group.states:
+    if (states := spec.group.states) and "states" not in failed:
         yield from state_methods.describe_states(states)
-    yield from group_methods.describe_tests(spec.group)
+    made = {name: test for name, test in spec.group.tests.items() if f"test {name}" not in failed}
+    yield from group_methods.describe_tests(spec.group.model_copy(update={"tests": made}))

@@ -3,7 +3,7 @@
 import math
 import platform
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
@@ -170,6 +170,7 @@ def write_page(
     sections: Iterable[Section | None],
     spec: Spec,
     with_group: bool,
+    failed: Collection[str] = (),
 ) -> Path:
     """The first screen has the answers of `first` and of the sections.
 
@@ -191,7 +192,7 @@ def write_page(
         caveats_on_top=_CAVEATS_ON_TOP,
         sections=parts,
         link=lambda source: quote(source.relative_to(path.parent).as_posix()),
-        methods=describe_methods(spec, with_group),
+        methods=describe_methods(spec, with_group, failed),
         versions=versions | {name: version(name) for name in _LIBRARIES},
         spec=to_yaml(spec.model_dump(mode="json", exclude=None if with_group else {"group"})),
     )

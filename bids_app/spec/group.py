@@ -108,6 +108,11 @@ class GroupTest(Model):
         return (self.network,) if isinstance(self.network, str) else self.network
 
     @property
+    def shuffles_both_ways(self) -> bool:
+        """Whether its correction both exchanges people and flips their signs, where the design allows both."""
+        return self.correction == "nbs" or self.has_many_groups or bool(self.compare and self.paired)
+
+    @property
     def has_many_groups(self) -> bool:
         return self.compare is not None and len(self.compare.levels) > 2
 

@@ -273,6 +273,8 @@ def test_a_model_that_cannot_be_made_gets_a_message_and_no_file(group, tmp_path)
         "twins": (ARMS | {"covariates": ["age", "dose", "months"]}, "can be fitted without age or without months"),
         "once": (TWO | {"repeated": "session", "where": {"session": 1}}, "nothing is repeated"),
         "varies": (TWO | {"covariates": "session"}, "'session' differs between runs that this test averages"),
+        "apart": ({"paired": TWO["compare"], "repeated": "session"}, "nobody has both levels of 'arm'"),
+        "unpaired": ({"paired": TWO["compare"]}, "Left out: sub-00 lacks a value at one level of arm"),
         "typo": ({"associate": "dosse"}, "no column 'dosse'. Did you mean 'dose'?"),
     }
     group("--participants", people, "--no-reports", code=65, **{name: own[0] for name, own in tests.items()})
@@ -280,9 +282,11 @@ def test_a_model_that_cannot_be_made_gets_a_message_and_no_file(group, tmp_path)
     for name, (_, message) in tests.items():
         assert message in failures[f"test {name}"]
     assert not list(group.out.glob("group/test-*"))
+    assert "was compared" not in (group.out / "logs" / "CITATION.md").read_text()
     assert "(layer 0; layer 1; layer 2; layer 3; …): the measure has no variance" in group(
         t=ARMS | {"measure": "layers.n_nodes"}
     )
+    assert "was compared" in (group.out / "logs" / "CITATION.md").read_text()
 
 
 @pytest.mark.parametrize(

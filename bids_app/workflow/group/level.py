@@ -56,7 +56,7 @@ def run_group(options: Options) -> None:
                 shutil.rmtree(output.group, ignore_errors=True)
                 stage.folder.rename(output.group)
             output.store_spec(spec)
-            write_citation(output, spec)
+            write_citation(output, spec, failures)
             write_guide(output, spec)
         for warning in dict.fromkeys(cohort.warnings):
             log.warning(warning)

@@ -60,7 +60,7 @@ class Tester:
         found = fit(values, design, test.alpha)
         tested = ~np.isnan(found["p"])
         if test.correction == "max-t":
-            is_guarded = test.has_many_groups or bool(test.compare and test.paired)
+            is_guarded = test.shuffles_both_ways
             corrected = max_t(values, design, found["p"], test.permutations, self.seed, self.threads, is_guarded)
             return found | {"p_corrected": corrected}
         if test.correction != "nbs":
