@@ -1,6 +1,6 @@
 """BIDS file names, with every entity kept as it is spelled."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +9,7 @@ ACQUISITION = (
     *("sub", "ses", "sample", "task", "acq", "ce", "trc", "rec", "dir", "run"),
     *("mod", "echo", "flip", "inv", "mt", "part", "split", "chunk"),
 )
+JOINED_OVER = ("run", "dir", "acq")  # what the name of a concatenation may lack
 STRATEGY_KEYS = ("reg", "filt", "setting", "feature", "hash")  # of C-PAC, HALFpipe and XCP-D
 _SPATIAL = ("hemi", "space", "cohort", "atlas", "seg", "scale", "res", "den")
 _BIDS_ORDER = (*ACQUISITION, *_SPATIAL, "stat", "desc")
@@ -84,9 +85,21 @@ def run_key(entities: Mapping[str, str]) -> str:
 
 
 def is_part_of(entities: Mapping[str, str], whole: Mapping[str, str]) -> bool:
-    """Whether a run has the name of `whole` but for a further `run` or `dir`, as the runs of a concatenation do."""
-    shared = {key: value for key, value in entities.items() if key in whole or key not in ("run", "dir")}
+    """Whether a run has the name of `whole` but for further entities, as the runs of a concatenation do."""
+    shared = {key: value for key, value in entities.items() if key in whole or key not in JOINED_OVER}
     return len(shared) < len(entities) and run_key(shared) == run_key(whole)
+
+
+def possible_parts(runs: Sequence[Mapping[str, str]], whole: Mapping[str, str]) -> Iterator[tuple[list[int], bool]]:
+    """The places in `runs` of those that `whole` may join, and whether only an equal length would show that it does.
+
+    That is so across `acq`, since a study may well name only its unusual acquisitions.
+    """
+    every = [index for index, run in enumerate(runs) if is_part_of(run, whole)]
+    alike = [index for index in every if runs[index].get("acq") == whole.get("acq")]
+    for parts in [every] * (every != alike) + [alike] * bool(alike):
+        finest = [index for index in parts if not any(is_part_of(runs[other], runs[index]) for other in parts)]
+        yield finest, parts is every
 
 
 def strategy(entities: Mapping[str, str]) -> dict[str, str]:

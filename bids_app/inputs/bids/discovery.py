@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from bids_app.base.errors import RoifluxError, UsageError
-from bids_app.formats.names import ACQUISITION, BidsFile, is_part_of, join_entities, run_key
+from bids_app.formats.names import ACQUISITION, JOINED_OVER, BidsFile, join_entities, possible_parts, run_key
 from bids_app.inputs.bids.companions import RunFiles, gather
 from bids_app.inputs.bids.forms import choose_form, is_concatenation
 from bids_app.inputs.bids.pipelines import recognise
@@ -49,8 +49,8 @@ class Finder:
             first = candidates[0]
             if _is_raw_part(first, selected):
                 continue
-            is_joined = self._is_joined(first, every, files)
-            if is_joined and not self._asks_for_joined():
+            parts = self._parts(first, every, files)
+            if parts and (not self._asks_for_joined() or any(run_key(part.entities) in selected for part in parts)):
                 self.joined.append(first)
                 continue
             try:
@@ -60,19 +60,21 @@ class Finder:
                     raise
                 undecided[join_entities({k: v for k, v in first.entities.items() if k in ACQUISITION})] = error
                 continue
-            runs.append(replace(gather(chosen, files, self.source, self._top_level), is_joined=is_joined))
+            runs.append(replace(gather(chosen, files, self.source, self._top_level), is_joined=bool(parts)))
         return runs
 
-    def _is_joined(self, file: BidsFile, every: Forms, files: list[BidsFile]) -> bool:
-        parts = [forms for forms in every.values() if is_part_of(forms[0].entities, file.entities)]
-        if not parts:
-            return False
-        finest = [own for own in parts if not any(is_part_of(other[0].entities, own[0].entities) for other in parts)]
-        alike = [next((form for form in forms if form.kind == file.kind), forms[0]) for forms in finest]
-        return is_concatenation(file, alike, recognise(gather(file, files, self.source, self._top_level)).joins_runs)
+    def _parts(self, file: BidsFile, every: Forms, files: list[BidsFile]) -> list[BidsFile]:
+        """The runs that this file joins end to end, if it does."""
+        runs = [next((form for form in forms if form.kind == file.kind), forms[0]) for forms in every.values()]
+        for places, must_equal in possible_parts([run.entities for run in runs], file.entities):
+            parts = [runs[place] for place in places]
+            tool_joins = recognise(gather(file, files, self.source, self._top_level)).joins_runs
+            if is_concatenation(file, parts, tool_joins, must_equal):
+                return parts
+        return []
 
     def _asks_for_joined(self) -> bool:
-        return self.selection.asks_absence("run") or self.selection.asks_absence("dir")
+        return any(map(self.selection.asks_absence, JOINED_OVER))
 
 
 def _is_functional(path: Path) -> bool:

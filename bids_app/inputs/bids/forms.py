@@ -90,12 +90,17 @@ def _narrow(candidates: list[BidsFile], files: list[BidsFile], atlases: Sequence
     return left
 
 
-def is_concatenation(whole: BidsFile, parts: list[BidsFile], tool_joins: bool) -> bool:
-    """Whether a file with no `run` or `dir` is its namesakes end to end, and not a run that was named carelessly."""
-    if tool_joins or len(parts) < 2:
-        return tool_joins and bool(parts)
+def is_concatenation(whole: BidsFile, parts: list[BidsFile], tool_joins: bool, must_equal: bool) -> bool:
+    """Whether a file with a shorter name is its namesakes end to end, and not a run that was named carelessly."""
+    if tool_joins and not must_equal:
+        return True
+    if len(parts) < 2:
+        return False
     total, *lengths = (count_stored(file.path) for file in (whole, *parts))
-    return total is None or total >= sum(length or 0 for length in lengths) - len(parts)  # each may have a header
+    if total is None:
+        return not must_equal
+    surplus = total - sum(length or 0 for length in lengths)
+    return -len(parts) <= surplus and not (must_equal and surplus > 0)  # each part may have a header
 
 
 def count_stored(path: Path) -> int | None:

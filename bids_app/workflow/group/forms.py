@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from bids_app.base.errors import listing
-from bids_app.formats.names import BidsFile, is_part_of, join_entities, strategy
+from bids_app.formats.names import BidsFile, join_entities, possible_parts, strategy
 from bids_app.store.results import StoredResult
 
 
@@ -18,10 +18,12 @@ def concatenations(by_run: Mapping[str, Mapping[str, StoredResult]]) -> set[str]
 
 
 def _is_joined(whole: StoredResult, runs: list[StoredResult]) -> bool:
-    parts = [run for run in runs if is_part_of(run.entities, whole.entities)]
-    finest = [run.record["Quality"] for run in parts if not any(is_part_of(o.entities, run.entities) for o in parts)]
-    length = sum(quality["Volumes"] - quality["DummyScans"] for quality in finest)
-    return len(finest) > 1 and bool(whole.record["Quality"]["Volumes"] >= length)
+    for places, must_equal in possible_parts([run.entities for run in runs], whole.entities):
+        parts = [runs[place].record["Quality"] for place in places]
+        surplus = whole.record["Quality"]["Volumes"] - sum(part["Volumes"] - part["DummyScans"] for part in parts)
+        if len(parts) > 1 and (surplus == 0 if must_equal else surplus >= 0):
+            return True
+    return False
 
 
 def form_warnings(results: Iterable[StoredResult]) -> Iterator[str]:

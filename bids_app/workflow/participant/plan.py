@@ -123,7 +123,7 @@ def _select(
     if finder.joined:
         log.warning(
             f"Skipped {counted(len(finder.joined), 'concatenation')} of runs that are also there one by one, such as "
-            f"{finder.joined[0].path.name}. To take those instead, set run (or dir) to null under inputs.entities."
+            f"{finder.joined[0].path.name}. To take those instead, set run, dir or acq to null under inputs.entities."
         )
     if any(found.values()):
         failing = {stem_entities(stem)["sub"] for stem in undecided}
