@@ -1,5 +1,7 @@
 """One run among its forms, and the files of other pipelines."""
 
+import json
+
 import nibabel
 import numpy as np
 import pandas as pd
@@ -61,7 +63,10 @@ def test_one_undecided_run_stops_no_other_and_mixed_forms_are_warned_of(study, c
     assert "Did you mean 'acquisition'" in cli(*study.words(out=study.folder / "other"), code=64)
 
 
-@pytest.mark.parametrize("parts", [["run-1", "run-2"], ["dir-AP", "dir-PA"], ["dir-AP_run-1", "dir-PA_run-1"]])
+@pytest.mark.parametrize(
+    "parts",
+    [["run-1", "run-2"], ["dir-AP", "dir-PA"], ["dir-AP_run-1", "dir-PA_run-1"], ["acq-x_run-1", "acq-y_run-1"]],
+)
 def test_a_concatenation_is_skipped_unless_selected(study, parts):
     for part in parts:
         study.series(f"sub-01_task-a_{part}", regional())
@@ -73,17 +78,30 @@ def test_a_concatenation_is_skipped_unless_selected(study, parts):
     assert [run.is_joined for run in found(study)] == [False] * 3
 
 
+def test_a_concatenation_is_never_taken_beside_its_parts(study):
+    for part, volumes in (("_dir-AP", 60), ("_dir-PA", 60), ("", 120)):
+        study.series(f"sub-01_task-a{part}", regional(volumes=volumes))
+    assert [run.stem[14:] for run in found(study, run=None)] == ["dir-AP", "dir-PA"]
+
+
+def test_across_acquisitions_only_an_equal_length_makes_a_concatenation(study):
+    for part, volumes in (("_acq-x", 60), ("_acq-y", 60), ("", 200)):
+        study.series(f"sub-01_task-a{part}", regional(volumes=volumes))
+    assert [run.is_joined for run in found(study, "sub-01_task-a_outliers.tsv")] == [False] * 3
+
+
 def test_xcp_d_also_joins_a_single_run(study):
     files = [f"sub-01_task-a{run}_{end}" for run in ("_run-2", "") for end in ("timeseries.tsv", "outliers.tsv")]
     assert names(found(study, *files)) == files[:1]
 
 
-def test_a_concatenation_among_the_results_is_left_out_of_the_group(study, cli):
-    for part, volumes in (("_run-1", 40), ("_run-2", 40), ("", 80)):
+@pytest.mark.parametrize("key", ["run", "acq"])
+def test_a_concatenation_among_the_results_is_left_out_of_the_group(study, cli, key):
+    for part, volumes in ((f"_{key}-1", 40), (f"_{key}-2", 40), ("", 80)):
         study.series(f"sub-01_task-a{part}", regional(volumes=volumes))
     study.spec({"atlas": None}, static=STATIC)
     assert "Skipped 1 concatenation" in cli(*study.words())
-    (study.folder / "filter.json").write_text('{"bold": {"run": null}}')
+    (study.folder / "filter.json").write_text(json.dumps({"bold": {key: None}}))
     assert "cross the seams" in cli(*study.words(), "--bids-filter-file", study.folder / "filter.json")
     cli(*study.words("group"))
     assert read(study.out / "group" / "inclusion.tsv")["included"].tolist() == [False, True, True]
@@ -179,6 +197,31 @@ def test_a_table_that_counts_from_zero_is_refused(study, absent):
     rows = pd.DataFrame({"index": range(8), "name": [f"Medial area {k}" for k in range(8)]}).drop(absent)
     with pytest.raises(DataError, match="count from 0"):
         read_parcellation(study.atlas, save_table(study.folder / "zero.tsv", rows), [])
+
+
+def test_series_are_not_silently_named_by_a_table_that_counts_from_zero(study):
+    table = save_table(study.folder / "zero.tsv", {"index": range(8), "name": list("abcdefgh")})
+    atlas = read_parcellation(None, table, warnings := [])
+    assert "every name is off by one" in warnings[0]
+    series = read_region_series(save_table(study.folder / "a.tsv", dict(zip("abc", regional().T, strict=False))), [])
+    with pytest.raises(DataError, match="numbered from 1"):
+        join_atlas(series, atlas, [])
+
+
+@pytest.mark.parametrize("header", [True, False])
+def test_rows_that_may_be_regions_are_warned_of(tmp_path, header):
+    pd.DataFrame(regional()).add_prefix("r").T.to_csv(tmp_path / "a.tsv", sep="\t", header=header)
+    read_region_series(tmp_path / "a.tsv", warnings := [])
+    assert "transpose the table" in warnings[0]
+
+
+def test_afnis_table_has_text_in_its_first_columns(tmp_path):
+    table = pd.DataFrame(regional(regions=3), columns=["Mean_1", "Mean_2", "Mean_5"])
+    table.insert(0, "Sub-brick", [f"{volume}[?]" for volume in range(60)])
+    table.insert(0, "#File", "bold.nii.gz")
+    series = read_region_series(save_table(tmp_path / "a.1D", table), warnings := [])
+    assert (join_atlas(series, None, []).ids.tolist(), len(warnings)) == ([1, 2, 5], 1)
+    assert series.values == pytest.approx(regional(regions=3).T)
 
 
 def test_time_as_the_fifth_axis_is_read(study):

@@ -64,6 +64,14 @@ def test_volumes_that_were_cut_off_keep_their_place(study, tool):
     assert says(run, "5 volumes more") == (tool in ("raw", "StartTime"))
 
 
+@pytest.mark.parametrize("first_listed", [0, 5])
+def test_volume_timing_may_list_the_volumes_that_were_cut_off(study, first_listed):
+    study.series(RUN, regional()[5:])
+    times = list(range(20, 140, 2))[first_listed:]
+    study.json(f"{RUN}_timeseries.json", VolumeTiming=times, NumberOfVolumesDiscardedByNonsteadyStatesDetector=5)
+    assert opened(study).timing.timeline.start == 20
+
+
 def test_without_a_record_late_events_are_warned_of(study):
     study.series(RUN, regional())
     assert not says(opened(study), "events land late")
@@ -111,6 +119,7 @@ def test_a_start_time_moves_events_and_onsets(study, sidecar):
     [
         ({"VolumeTiming": [12 * (k // 4) + 2 * (k % 4) for k in range(60)]}, "VolumeTiming is uneven.* 2 to 6 s"),
         ({"VolumeTiming": list(range(60))}, "VolumeTiming has steps of 1 s, and RepetitionTime is 2 s"),
+        ({"VolumeTiming": list(range(0, 130, 2))}, "VolumeTiming lists 65 volumes and the run has 60"),
         ({"VolumeTiming": "even"}, "VolumeTiming is 'even'"),
         ({"StartTime": "1 s"}, "StartTime is '1 s'"),
         ({"NumberOfVolumesDiscardedByNonsteadyStatesDetector": -1}, "Detector is -1"),

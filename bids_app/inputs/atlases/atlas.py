@@ -50,6 +50,8 @@ def read_parcellation(
             _compare_names(labels, own, table, warnings)
         ids = present if labels.is_lookup else np.union1d(ids, present)
         numbered = BrainMap(np.searchsorted(ids, values, side="right").astype(np.int32), stored.geometry, source)
+    elif table and labels.names_zero:
+        warnings.append(_off_by_one(labels, table))
     if not 0 < len(ids) <= limits.NODES:
         raise DataError(
             f"The atlas has {len(ids):,} regions; 1 to {limits.NODES:,} are possible.", "Give a label atlas.", source
@@ -95,10 +97,14 @@ def check_table(labels: Labels, present: Array, table: Path, warnings: list[str]
             f"{table.name} lacks the atlas's labels {listing(unnamed)}; they go by the image's own name or number."
         )
     elif labels.names_zero:
-        warnings.append(
-            f"{table.name} gives index 0, which is outside the atlas, to '{labels.names[0]:.40}'. "
-            "If it counts from 0 and the image from 1, every name is off by one."
-        )
+        warnings.append(_off_by_one(labels, table))
+
+
+def _off_by_one(labels: Labels, table: Path) -> str:
+    return (
+        f"{table.name} gives index 0, which is outside the atlas, to '{labels.names[0]:.40}'. "
+        "If it counts from 0 and the labels from 1, every name is off by one."
+    )
 
 
 def coverage_warnings(regions: Regions, min_coverage: float) -> list[str]:

@@ -46,6 +46,10 @@ def read_region_series(path: Path, warnings: list[str]) -> RegionSeries:
         header.pop(0)
     named = len(header) > 1
     table = rectangular(cells.without_rows_before(start), header if named else [str(n + 1) for n in range(width)])
+    if len(set(table.texts(0))) == len(table.rows) and _is_text(table, 0) and (not named or _is_numbering(header)):
+        warnings.append(
+            "Each row has a name of its own, and was read as a volume. If rows are regions, transpose the table."
+        )
     table = _without_text(table, warnings)
     first = int(bool(table.header) and _is_index(table))
     if not 2 <= len(table.header) - first <= limits.NODES:
@@ -58,14 +62,14 @@ def read_region_series(path: Path, warnings: list[str]) -> RegionSeries:
     return RegionSeries(path, values, table.header[first:] if named else None)
 
 
-def _without_text(table: Table, warnings: list[str]) -> Table:
+def _is_text(table: Table, column: int) -> bool:
     """A column that is mostly words is a note. A few words among numbers are a fault, and are refused later."""
+    cells = [cell for cell in table.texts(column) if cell]
+    return not all(map(is_number, cells[:: 1 + len(cells) // 8])) and 2 * sum(map(is_number, cells)) < len(cells)
 
-    def is_text(column: int) -> bool:
-        cells = [cell for cell in table.texts(column) if cell]
-        return not all(map(is_number, cells[:: 1 + len(cells) // 8])) and 2 * sum(map(is_number, cells)) < len(cells)
 
-    kept = [column for column in range(len(table.header)) if not is_text(column)]
+def _without_text(table: Table, warnings: list[str]) -> Table:
+    kept = [column for column in range(len(table.header)) if not _is_text(table, column)]
     if len(kept) == len(table.header):
         return table
     names = [name for column, name in enumerate(table.header) if column not in kept]
@@ -139,7 +143,7 @@ def join_atlas(series: RegionSeries, atlas: Parcellation | None, warnings: list[
         raise DataError(
             f"{len(unknown)} of {count} columns are not regions of the atlas ({listing(unknown, 4)}); "
             f"it has {len(atlas.ids)}, named like {listing(atlas.names, 2)}.",
-            "Give the atlas that the series were made with, or none.",
+            "Give the atlas that the series were made with, its regions numbered from 1, or none.",
             series.source,
         )
     return atlas.regions(np.array(positions), np.ones(len(atlas.ids)))

@@ -59,7 +59,13 @@ def read_timing(
         n_cut, events = 0, None
     else:
         n_cut = _count_cut(files, pipeline, metadata, n_spanned, bool(events), warnings)
-    if n_cut and start > (n_cut - 0.01) * tr:  # StartTime already counts them
+    n_listed = len(metadata.get("VolumeTiming") or ())
+    if n_listed not in (0, n_spanned, n_spanned + n_cut) and not files.is_joined:
+        raise DataError(
+            f"VolumeTiming lists {n_listed} volumes and the run has {n_spanned}, so its time axis is unknown.",
+            "List the times of the volumes that the file holds, or give --raw-dir with the raw run.",
+        )
+    if n_cut and n_listed != n_spanned + n_cut and start > (n_cut - 0.01) * tr:  # the start already counts them
         start -= n_cut * tr
     settings = _for_input(settings, pipeline, warnings)
     timing = make_timing(n_stored, tr, settings, confounds, events, outliers, warnings, n_cut)
