@@ -21,20 +21,26 @@ def run_demo(output_dir: Path, **running: Any) -> str:
         run(study, output_dir, level, spec="demo", atlas=study / ATLAS, **running)
 
     borders = read_tsv(output_dir / "group" / "test-borders_stats.tsv").iloc[0]
+    moves = all(borders[f"{kind}p"] < 0.05 and borders[f"{kind}estimate"] < 0 for kind in ("", "excess_"))
     tracked = output_dir / "group" / "test-tracked_stats.tsv"  # absent from a folder of the first release
-    beside = f" With tracked nodes it differs by {read_tsv(tracked)['estimate'][0]:.3f}." if tracked.exists() else ""
+    beside = f" Tracked nodes' stability differs by {read_tsv(tracked)['estimate'][0]:.3f}." if tracked.exists() else ""
     regions = read_tsv(output_dir / "group" / "test-switching_stats.tsv").merge(read_tsv(study / TRUTH / "regions.tsv"))
     found, planted = (regions["p_corrected"] < 0.05) & (regions["estimate"] > 0), regions["flexible"]
+    beyond = ""
+    if "excess_p_corrected" in regions:  # the first release kept no excess for regions
+        beyond = f" In {(found & (regions['excess_p_corrected'] < 0.05)).sum()} the excess over noise is too."
 
     def verdict(is_found: bool) -> str:
         return "Found" if is_found else "Not found"
 
     return (
-        f"Planted: borders move more often in patients. {verdict(borders['p'] < 0.05 and borders['estimate'] < 0)}: "
-        f"stability differs by {borders['estimate']:.3f} (p = {borders['p']:.2g}).{beside}\n"
+        f"Planted: borders move more often in patients. {verdict(moves)}: "
+        f"grown nodes' stability differs by {borders['estimate']:.3f} (p = {borders['p']:.2g}), "
+        f"and its excess over noise by {borders['excess_estimate']:.3f} (p = {borders['excess_p']:.2g}).{beside}\n"
+        "  The excess is the evidence: noise moves grown borders, so noisier scans would lower the raw value too.\n"
         f"Planted: {planted.sum()} regions switch module more often in patients. "
         f"{verdict(found[planted].mean() > 0.5)}: "
         f"{found[planted].sum()} of them are significant after correction, "
-        f"and {found[~planted].sum()} of the other {(~planted).sum()}.\n"
+        f"and {found[~planted].sum()} of the other {(~planted).sum()}.{beyond}\n"
         f"Report: {output_dir / 'group.html'}"
     )

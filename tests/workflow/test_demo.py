@@ -2,12 +2,14 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
 from tests.browser import opened
@@ -27,6 +29,7 @@ def demo(tmp_path_factory):
 def test_the_planted_effects_are_found_and_said(demo):
     folder, printed = demo
     assert printed.count("Found") == 2
+    assert "its excess over noise by -0." in printed
     assert str(folder / "group.html") in printed
     regions = read(folder / "group" / "test-switching_stats.tsv").merge(
         read(folder / "sourcedata/study/sourcedata/truth/regions.tsv")
@@ -71,6 +74,44 @@ def test_reports_load_offline_and_every_figure_has_a_caption_and_its_data(demo, 
         with page.expect_download() as saved:
             page.locator("a.save").first.click()
         assert saved.value.path().read_text().startswith("<svg")
+
+
+@pytest.mark.parametrize("name", ["sub-02.html", "group.html"])
+def test_pages_open_short_with_every_answer_and_the_menu_in_view(demo, name):
+    with opened(demo[0] / name, unfold=False) as page:
+        assert page.evaluate("document.documentElement.scrollHeight") <= 6000
+        first = page.locator("#summary")
+        assert first.locator("h2").count() == 3
+        for part in first.locator("h2, .verdict, img").all():
+            expect(part).to_be_in_viewport(ratio=1)
+        assert not re.search(r"\w_\w|summary\.|\bkeys?\b", " ".join(first.locator(".answer").all_inner_texts()))
+        page.evaluate("scrollTo(0, document.documentElement.scrollHeight)")
+        assert page.evaluate("scrollY") > 900
+        for link in page.locator("nav a").all():
+            expect(link).to_be_in_viewport()
+        page.locator("nav").get_by_role("link", name="Methods").press("Enter")
+        expect(page.get_by_text("You may reuse this text")).to_be_in_viewport()
+
+
+def test_a_figure_is_saved_at_print_resolution(demo):
+    with opened(demo[0] / "group.html", unfold=False) as page:
+        with page.expect_download() as saved:
+            page.locator("figure", has_text="Effects on the brain").locator("a.print").click()
+        with Image.open(saved.value.path()) as picture:
+            assert picture.info["dpi"] == pytest.approx((600, 600), abs=0.1)
+            assert picture.width > 4 * 600
+            assert len(picture.getcolors(2**24)) > 40
+
+
+def test_the_guide_names_files_that_exist(demo):
+    text = (demo[0] / "README.md").read_text()
+    for part, name in (("<test>", "borders"), ("<network>", "static"), ("<label>", "01")):
+        text = text.replace(part, name)
+    rows = re.findall(r"\| [^`\n]*`([\w/-]+\.\w+)`(.*)", text)
+    assert len(rows) >= 7
+    for name, columns in rows:
+        header = (demo[0] / name).read_text().partition("\n")[0].split("\t")
+        assert {*re.findall(r"`(\w+)`", columns)} <= {*header}
 
 
 def test_the_slider_and_the_play_button_change_the_picture(demo):
