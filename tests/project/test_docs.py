@@ -12,8 +12,10 @@ import numpy as np
 import pytest
 
 from bids_app import Spec, __version__, load
+from bids_app.catalog.schema import TABLES
 from bids_app.cli.parser import COMMANDS, app_parser
-from tests.support import COMMAND, ROOT, read
+from bids_app.spec.files import presets
+from tests.support import COMMAND, MOTION, ROOT, Study, confounds, read, regional, save_table
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -76,11 +78,35 @@ def test_every_command_parses():
         assert COMMANDS[words[0]]().parse(words[1:]) if words[0] in COMMANDS else app_parser().parse(words)
 
 
+def like_xcp_d(folder):
+    """One run's series in two atlases, with the record of its denoising."""
+    study, run = Study(folder / "made"), "sub-01_task-rest"
+    for atlas in ("4S156Parcels", "Gordon"):
+        study.series(f"{run}_space-fsLR_seg-{atlas}_stat-mean", regional(volumes=160))
+    filters = {"High-pass filter": {"cutoff (Hz)": 0.01, "Filter order": 2}}
+    study.json(f"{run}_space-fsLR_den-91k_desc-denoised_bold.json", SoftwareFilters=filters, NuisanceParameters="36P")
+    save_table(study.path(f"{run}_outliers.tsv"), {"framewise_displacement": [0] * 160})
+    save_table(study.path(f"{run}_design.tsv"), confounds(volumes=160)[MOTION])
+    return study.root
+
+
+def test_the_questions_name_real_presets_and_columns():
+    text = (DOCS / "questions.md").read_text()
+    measures = re.findall(r"`(?:measure: )?([a-z]+)\.(\w+)`", text)
+    assert len(measures) > 10
+    assert [pair for pair in measures if pair[1] not in TABLES[pair[0]].columns] == []
+    assert {*presets()} - {*re.findall(r"\| `(\w+)`", text)} == {"demo"}
+
+
 def test_the_tutorial(tmp_path):
     write_named_files(DOCS / "tutorial.md", tmp_path)
+    like_xcp_d(tmp_path).rename(tmp_path / "xcp_d")
     script = "".join(blocks("sh", DOCS / "tutorial.md"))
     succeed("sh", "-ec", script, cwd=tmp_path, PATH=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-    assert read(tmp_path / "results" / "group" / "test-overall_stats.tsv")["ci_high"][0] < 0
+    grown, tracked = (read(tmp_path / f"results/group/test-{name}_stats.tsv") for name in ("overall", "tracked"))
+    assert max(grown["ci_high"][0], grown["excess_ci_high"][0], tracked["ci_high"][0]) < 0
+    assert "may be too liberal" not in (tmp_path / "results-xcpd" / "group.html").read_text()
+    assert list(tmp_path.glob("results-cifti/sub-01/func/*_seg-tracked_*dseg.dlabel.nii"))
 
 
 @pytest.mark.parametrize("code", blocks("python", DOCS / "python.md"), ids=["networks", "motifs"])
