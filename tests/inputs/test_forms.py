@@ -215,6 +215,12 @@ def test_rows_that_may_be_regions_are_warned_of(tmp_path, header):
     assert "transpose the table" in warnings[0]
 
 
+def test_a_row_of_units_with_gaps_is_not_taken_for_the_names(tmp_path):
+    np.savetxt(tmp_path / "a.tsv", regional(regions=3), delimiter="\t", header="a\tb\tc\n\tmV\tau", comments="")
+    with pytest.raises(DataError, match="both look like a header"):
+        read_region_series(tmp_path / "a.tsv", [])
+
+
 def test_afnis_table_has_text_in_its_first_columns(tmp_path):
     table = pd.DataFrame(regional(regions=3), columns=["Mean_1", "Mean_2", "Mean_5"])
     table.insert(0, "Sub-brick", [f"{volume}[?]" for volume in range(60)])

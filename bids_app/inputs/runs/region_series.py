@@ -32,7 +32,7 @@ def read_region_series(path: Path, warnings: list[str]) -> RegionSeries:
     width = max(index + 1 for row in cells.rows[start : start + 20] for index, cell in enumerate(row) if cell)
     if _is_numbering(cells.rows[start]):
         start += 1
-    if start > 1 and all(sum(map(bool, row)) == width and row[0][:1] != "#" for row in cells.rows[start - 2 : start]):
+    if start > 1 and _are_headers(cells.rows[start - 2], cells.rows[start - 1], width):
         lines = cells.lines[start - 2 : start]
         raise DataError(
             f"Lines {lines[0]} and {lines[1]} both look like a header.", "Keep one, above numbers only.", path
@@ -60,6 +60,12 @@ def read_region_series(path: Path, warnings: list[str]) -> RegionSeries:
         )
     values = np.array([table.numbers(column) for column in range(first, len(table.header))])
     return RegionSeries(path, values, table.header[first:] if named else None)
+
+
+def _are_headers(first: list[str], second: list[str], width: int) -> bool:
+    """Names above a row of units, say. That row may have gaps, and must not pass for the names."""
+    is_comment = "#" in (first[0][:1], second[0][:1])
+    return not is_comment and sum(map(bool, first)) == width and 2 * sum(map(bool, second)) >= width
 
 
 def _is_text(table: Table, column: int) -> bool:
