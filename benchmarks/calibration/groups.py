@@ -157,6 +157,13 @@ def _corrected(rng, data, question, condition, planted):
     return [{"any key": np.median(p[planted > 0]) if np.any(planted) else _least(p)}]
 
 
+def _exchanged(rng, data, question, condition, planted):
+    """Between two groups, max-t only exchanges people, and what it finds is then checked."""
+    tester, values = _shuffled(rng, data, question, condition, planted)
+    p = tester.stats(values)["p_corrected"]
+    return [{"confirmed": _confirmed(tester, values, p), "alone": _least(p)}]
+
+
 def _first_key(data):
     return 1.0 * (np.arange(len(data.keys)) == 0)
 
@@ -218,6 +225,7 @@ def visits(folder):
     _calibrate("mixed, visits", _model, turnover, VISITS | REPEATED, 1, unlike)
     _calibrate("mixed, slope", _model, turnover, {"associate": "dose"} | REPEATED, 0.5, unlike)
     one, hardest = _first_key(turnover), unlike[1:]
+    _calibrate("two groups, max-t", _exchanged, turnover, TWO | MAX_T, 2 * one)
     _calibrate("interaction, max-t", _corrected, turnover, TWO | VISITS | MAX_T, 2 * one, hardest)
     _calibrate("mixed, interaction, max-t", _corrected, turnover, TWO | VISITS | REPEATED | MAX_T, 3 * one, hardest)
     _calibrate("NBS, paired", _corrected, links, VISITS | NBS, _clique(links), hardest)

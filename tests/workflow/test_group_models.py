@@ -13,11 +13,16 @@ from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.oneway import anova_oneway
 
 from bids_app import run
+from bids_app.base.seeds import Seed
 from bids_app.catalog.spec import Spec
 from bids_app.report.sections.group_findings import answer, sentences
 from bids_app.report.stored_group import StoredGroup
 from bids_app.report.stored_test import StoredTest
+from bids_app.spec.group import GroupTest
+from bids_app.stats.correction import max_t
 from bids_app.store.derivative import Derivative
+from bids_app.workflow.group.confirmation import confirm
+from bids_app.workflow.group.design import Layout
 from bids_app.workflow.group.variables import likely_codes
 from tests.support import Study, read, regional, save_table
 
@@ -236,6 +241,16 @@ def test_a_finding_that_shuffles_do_not_confirm_is_doubted(group):
     stored = StoredGroup(Derivative(group.out))
     verdicts = [answer(StoredTest(stored, name, stored.spec.group.tests[name]), []).verdict for name in ("few", "many")]
     assert verdicts == ["Unclear", "Found"]
+
+
+def test_max_t_between_two_groups_is_doubted_where_a_few_people_vary_more():
+    """No mean differs, and 8 of 40 people have three times the SD. Exchanging people then finds far too much."""
+    test = GroupTest.model_validate({"network": "n", "measure": "t.c", "correction": "max-t", "permutations": 99} | TWO)
+    layout = Layout(test, np.arange(40), 1 * (np.arange(40) > 7), None, pd.DataFrame(index=range(40)))
+    studies = np.random.default_rng(0).normal(size=(200, 40, 50)) * np.where(layout.tested, 1, 3)[:, None]
+    checks = [confirm(y, max_t(y, layout.design(), y[0], 99, Seed("0")), layout, Seed("0")) for y in studies]
+    assert sum(check is not None for check in checks) > 30
+    assert sum(check.confirmed > 0 for check in checks if check) <= 14
 
 
 def test_a_p_at_the_floor_of_its_shuffles_is_named_in_a_large_family(group):

@@ -1,6 +1,7 @@
-"""Whether shuffles confirm what Holm's correction or the false discovery rate finds among many keys.
+"""Whether both kinds of shuffles confirm what a correction finds among many keys.
 
-Both rest on the far tail of t or F, which is too thin where a small group is skewed or varies more than the others.
+Holm's and the false discovery rate rest on the far tail of t or F, which is too thin where a small group is skewed or
+varies more than the others. So is that of max-t where it only exchanges people.
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from bids_app.workflow.group.design import Layout
 
 _FEWEST_KEYS = 10
 _MOST_SHUFFLES = 999
-_NAMES = {"holm": "Holm's correction", "fdr": "the false discovery rate"}
+_NAMES = {"holm": "Holm's correction", "fdr": "the false discovery rate", "max-t": "max-t"}
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,22 @@ def confirm(values: Array, corrected: Array, layout: Layout, seed: Seed, threads
     passing, count = corrected[tested] < test.alpha, min(test.permutations, _MOST_SHUFFLES)
     if test.correction not in _NAMES or test.is_multiverse or tested.sum() < _FEWEST_KEYS or not passing.any():
         return None
+    design = layout.design()
+    if test.correction == "max-t" and (test.shuffles_both_ways or not design.exchanges):
+        return None  # it has flipped signs itself
     count = max(count, min(int(10 / test.alpha), 100 * _MOST_SHUFFLES))  # or no p could fall under alpha
-    shuffler = Shuffler(values[:, tested], layout.design(), count, seed, threads)
-    p = max_statistic(shuffler) if test.correction == "holm" else ranked_statistic(shuffler, int(passing.sum()))
+    shuffler = Shuffler(values[:, tested], design, count, seed, threads)
+    p = ranked_statistic(shuffler, int(passing.sum())) if test.correction == "fdr" else max_statistic(shuffler)
     return Confirmation(int(passing.sum()), int((passing & (p < test.alpha)).sum()))
 
 
 def doubt(found: Confirmation, correction: str, is_excess: bool) -> Confound:
     name, where = _NAMES[correction], " in the excess" * is_excess
+    check, why = "Shuffling people", "if a group is small or the measure skewed. Consider correction: max-t"
+    if correction == "max-t":
+        check, why = "Flipping signs as well", "if few people vary more than the rest, as in a small group"
     return Confound(
-        f"shuffling people confirms {'only part' if found.confirmed else 'none'} of what {name} finds{where}",
-        f"Shuffling people confirms {found.confirmed} of the {found.significant} keys that pass {name}{where}. It "
-        "can be too liberal over many keys if a group is small or the measure skewed. Consider correction: max-t.",
+        f"{check.lower()} confirms {'only part' if found.confirmed else 'none'} of what {name} finds{where}",
+        f"{check} confirms {found.confirmed} of the {found.significant} keys that pass {name}{where}. It can be too "
+        f"liberal over many keys {why}.",
     )
