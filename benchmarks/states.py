@@ -47,7 +47,7 @@ def windowless(_):
     try:
         from comet import connectivity as comet
     except ImportError:
-        print("  skipped: comet-toolbox is absent; docs/performance.md says how to add it")
+        print("  skipped: comet-toolbox is absent; pip install comet-toolbox==1.3.2 adds it")
         return
     series = _region_series(VOLUMES)
     series = series - series.mean(axis=0)  # comet's phases take the mean for signal
