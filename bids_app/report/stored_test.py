@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bids_app.catalog.measures import HEADLINES
@@ -96,6 +97,13 @@ class StoredTest:
 
     def significant(self, table: pd.DataFrame, prefix: str = "") -> pd.Series:
         return self.corrected(table, prefix) < self.test.alpha
+
+    def raw_only(self, table: pd.DataFrame) -> pd.Series:
+        """The significant rows that the excess over noise does not bear out. `against` asks it another question."""
+        if "excess_p" not in table or table["excess_p"].isna().all() or self.test.against is not None:
+            return pd.Series(False, table.index)
+        agrees = np.sign(table["statistic"]) == np.sign(table["excess_statistic"])
+        return self.significant(table) & ~(self.significant(table, "excess_") & agrees)
 
 
 def plain_name(column: str) -> str:

@@ -131,3 +131,34 @@ def test_a_readme_of_the_users_own_is_kept(study, cli, name):
     (study.out / name).write_text("Mine")
     cli(*study.words("group"))
     assert {path.name: path.read_text() for path in study.out.glob("README*")} == {name: "Mine"}
+
+
+def test_only_regions_that_differ_beyond_noise_are_quoted_and_outlined(study, cli):
+    for number in range(1, 7):
+        add_image(study, number, signals(number, number > 3))
+    people = {"participant_id": [f"sub-0{number}" for number in range(1, 7)], "group": list("aaabbb")}
+    save_table(study.root / "participants.tsv", people)
+    test = {"network": "net", "measure": "regions.turnover", "compare": {"column": "group", "levels": ["b", "a"]}}
+    study.spec({"group": {"tests": {"t": test}}}, net=NETWORK | {"surrogates": {"n": 2}})
+    for level in ("participant", "group"):
+        cli(*study.words(level), "--nprocs", 1)
+    path = study.out / "group" / "test-t_stats.tsv"
+    stats = read(path).assign(statistic=4, excess_statistic=4, estimate=np.arange(1, 9) / 10)
+    stats["excess_estimate"] = stats["estimate"] / 10
+
+    def report(raw, excess):
+        raw, excess = ([*small, *[0.9] * (8 - len(small))] for small in (raw, excess))
+        save_table(path, stats.assign(p=raw, p_corrected=raw, excess_p=excess, excess_p_corrected=excess))
+        page = write_group_report(study.out)
+        return *answers(page, "tests")[0], page.read_text()
+
+    verdict, text, page = report([0.001, 0.01, 0.02], [0.9, 0.01])
+    assert verdict == "Found"
+    assert "in 3 of 8 regions, and in 1 of them beyond noise." in text
+    assert "(b − a) is 0.2 " in text
+    assert "In the other 2 it is in the raw value and not in the excess" in text
+    assert "Not outlined: 2 regions" in page
+    verdict, text, page = report([0.001], [])
+    assert (verdict, "No region is outlined" in page) == ("Raw only", True)
+    verdict, text, page = report([], [0.9, 0.9, 0.01])
+    assert (verdict, "(b − a) is 0.03 " in text, "only in the excess" in page) == ("Excess only", True, True)

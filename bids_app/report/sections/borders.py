@@ -24,11 +24,11 @@ def border_finding(result: StoredResult) -> str | None:
     """None unless held-out volumes chose the cost."""
     if not result.has("switchcosts.tsv") or (chosen := _was_chosen(result.table("switchcosts"))).empty:
         return None
-    if np.isnan(cost := chosen["switch_cost"].iloc[0]):
+    if np.isnan(chosen["switch_cost"].iloc[0]):
         return f"{STILL}: moving borders did not clearly carry over to held-out volumes, so they were held still."
     share = chosen["carried_over"].iloc[0]
     size = _size(result.table("summary")) if result.has("summary.tsv") else ""
-    return f"Borders move, and {share:.0%} of what that gains holds on held-out volumes (switch cost {cost:g}).{size}"
+    return f"Borders move. The moves fit held-out volumes too, which keep {share:.0%} of the gain in fit.{size}"
 
 
 def _size(summary: pd.DataFrame) -> str:

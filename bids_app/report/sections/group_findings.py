@@ -42,7 +42,14 @@ def answer(own: StoredTest, noise_caveats: list[str]) -> Answer:
         notes.append("Each test is corrected within itself, and not for the other tests.")
     shown = ("estimate", "ci_low", "ci_high", "p_corrected", "p_family", "excess_estimate", "excess_p_corrected")
     source = own.group.path(own.file("joint" if "n_settings" in table else "stats"))
-    return Answer("tests", own.name, verdict, tone, text, caveats, source, [n for n in shown if n in table], notes)
+    return Answer("tests", _subject(own), verdict, tone, text, caveats, source, [n for n in shown if n in table], notes)
+
+
+def _subject(own: StoredTest) -> str:
+    """The same measure may be tested in several networks, and the sentence names none."""
+    networks = own.test.networks
+    is_plain = len(own.group.spec.networks) == 1 or len(networks) > 1 or networks[0] == own.name
+    return own.name if is_plain else f"{own.name} (network {networks[0]})"
 
 
 def _verdict(own: StoredTest, table: pd.DataFrame) -> tuple[str, Tone]:
@@ -54,12 +61,8 @@ def _verdict(own: StoredTest, table: pd.DataFrame) -> tuple[str, Tone]:
     beyond = own.significant(table, "excess_")
     if not passing.any():
         return ("Excess only", "yes") if beyond.any() else ("No evidence", "no")
-    holds = beyond if own.test.against is not None else _holding(table, passing, beyond)
+    holds = beyond if own.test.against is not None else passing & ~own.raw_only(table)
     return ("Found", "yes") if holds.any() else ("Raw only", "doubt")
-
-
-def _holding(table: pd.DataFrame, passing: pd.Series, beyond: pd.Series) -> pd.Series:
-    return passing & beyond & (np.sign(table["statistic"]) == np.sign(table["excess_statistic"]))
 
 
 def _uses_surrogates(test: GroupTest, table: pd.DataFrame) -> bool:
@@ -78,15 +81,23 @@ def sentences(own: StoredTest) -> Iterator[str]:
         yield f"Nothing could be tested of {own.measure_name}. The warnings say why."
         return
     passing = own.significant(table)
+    holding = passing & ~own.raw_only(table)
+    is_mixed = holding.any() and not holding.equals(passing)
     claim = f"{own.measure_name} {_claim(own.test)}"
     if _is_about_noise(own, table):
         yield from _beside_noise(table, passing)
     elif passing.any():
         claim = f"{own.measure_name} {_direction(own.test, table[passing]) or _claim(own.test)}"
-        yield f"{claim[0].upper()}{claim[1:]}{_extent(own, table, passing)}."
+        beyond = f", and in {holding.sum():,} of them beyond noise" * bool(is_mixed)
+        yield f"{claim[0].upper()}{claim[1:]}{_extent(own, table, passing)}{beyond}."
     else:
         yield f"There is no evidence that {claim}{_extent(own, table, passing)}."
-    yield _size(own, table)
+    if is_mixed:  # the example that gets quoted must be one that counts as evidence
+        yield _example(own, table[holding], where="clearest beyond noise")
+    elif len(table) > 1:
+        yield _example(own, table)
+    else:
+        yield f"{(size := _amount(own, table))[0].upper()}{size[1:]}."
     if "excess_p" in table:
         yield _against_noise(own, table, passing)
     if passing.any() or ("excess_p" in table and own.significant(table, "excess_").any()):
@@ -210,20 +221,17 @@ def _amount(own: StoredTest, best: pd.DataFrame, prefix: str = "") -> str:
     return text
 
 
-def _size(own: StoredTest, table: pd.DataFrame) -> str:
-    best = _best(own, table)
-    text = _amount(own, best)
-    if len(table) == 1:
-        return f"{text[0].upper()}{text[1:]}."
-    text = re.sub(r"\((?=[\d.]+% interval)", "(uncorrected ", text)
-    return f"Where it is clearest ({own.labels(best).item()}), {text}; picking the clearest inflates its size."
+def _example(own: StoredTest, rows: pd.DataFrame, prefix: str = "", where: str = "clearest") -> str:
+    best = _best(own, rows, prefix)
+    text = re.sub(r"\((?=[\d.]+% interval)", "(uncorrected ", _amount(own, best, prefix))
+    return f"Where it is {where} ({own.labels(best).item()}), {text}; picking the clearest inflates its size."
 
 
 def _against_noise(own: StoredTest, table: pd.DataFrame, passing: pd.Series) -> str:
     if table["excess_p"].isna().all():
         return "Its excess over noise could not be tested."
     beyond, noun = own.significant(table, "excess_"), _noun(own, table)
-    holding = _holding(table, passing, beyond)
+    holding = passing & ~own.raw_only(table)
     detail = f": {_amount(own, table, 'excess_')}" if len(table) == 1 else ""
     if own.test.against is not None:  # the raw value and the excess are set against different numbers
         among = f" in {beyond.sum():,} of {counted(len(table), noun)}" if len(table) > 1 else ""
@@ -231,19 +239,17 @@ def _against_noise(own: StoredTest, table: pd.DataFrame, passing: pd.Series) -> 
             f"Its excess over noise {'differs' if beyond.any() else 'is not clearly different'} from 0{among}{detail}."
         )
     if not passing.any():
-        among = f", in {counted(beyond.sum(), noun)}" if len(table) > 1 else ""
-        return (
-            f"Its excess over noise does{among}{detail}."
-            if beyond.any()
-            else "There is no evidence of that in its excess over noise either."
-        )
+        if not beyond.any():
+            return "There is no evidence of that in its excess over noise either."
+        if len(table) == 1:
+            return f"But there is in its excess over noise{detail}."
+        example = _example(own, table[beyond], "excess_")
+        return f"But there is in its excess over noise, in {counted(beyond.sum(), noun)}. {example}"
     if holding.equals(passing):
         return f"This holds for the excess over noise too{detail}."
     if holding.any():
-        return (
-            f"In {holding.sum():,} of them this holds for the excess over noise too. In the rest it is in the raw "
-            f"value and not in the excess, so it {_ONLY_RAW}."
-        )
+        rest = (passing & ~holding).sum()
+        return f"In the other {rest:,} it is in the raw value and not in the excess over noise, so it {_ONLY_RAW}."
     if (passing & beyond).any():
         return f"The excess over noise goes the other way{detail}. The raw effect {_ONLY_RAW}."
     detail = detail.replace(":", ", where", 1)

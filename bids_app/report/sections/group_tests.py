@@ -37,7 +37,7 @@ def blocks_of_test(group: StoredGroup, name: str, test: GroupTest) -> Blocks:
         "Statistics", ranked, group.path(own.file("stats")), "Click a heading to sort, or rest on it for its meaning."
     )
     if len(pairs := own.read("contrasts")):
-        caption = "Each group minus each later one, corrected across all pairs and keys."
+        caption = "Each group minus each later one, corrected across all pairs and comparisons."
         shown = pairs.drop(columns="key").sort_values("p", kind="stable")
         yield Table("Pairs of groups", shown, group.path(own.file("contrasts")), caption)
     title = "Motion between the groups" if test.compare else "Motion between the paired runs"
@@ -79,7 +79,7 @@ def _multiverse(own: StoredTest, tested: pd.DataFrame, prefixes: list[str]) -> B
     others = [key for key in own.keys if key not in own.settings]
     best = joint.loc[[joint["p"].idxmin()]]
     rows = tested.sort_index().merge(best[others]) if others else tested.sort_index()
-    which = f" This is the clearest of {len(joint):,} keys: {own.labels(best).item()}." * (len(joint) > 1)
+    which = f" This is the clearest of {len(joint):,} comparisons: {own.labels(best).item()}." * (len(joint) > 1)
     for prefix in prefixes:
         if len(shown := rows.dropna(subset=f"{prefix}p")):
             caption = (

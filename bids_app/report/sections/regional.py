@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from bids_app.base.errors import counted
 from bids_app.catalog.measures import HEADLINES, MEASURES
 from bids_app.report.figures.brain import Brain
 from bids_app.report.figures.means import title_of
@@ -21,22 +22,16 @@ def tested_regions(own: StoredTest, tested: pd.DataFrame) -> Blocks:
     which = f" Shown for {own.labels(rows.head(1), others).item()}, the clearest." if len(rows) < len(tested) else ""
     rows, source = rows.set_index("node"), own.group.path(own.file("stats"))
     names = rows.index.to_series().map(own.region_names).fillna(rows.index.to_series().astype(str))
-    passing = own.significant(rows)
     if brain := own.group.brain(own.test.networks[0]):
         contrast = own.test.compare or own.test.paired
         up = (
             f"higher in {contrast.levels[0]}" if contrast and not (own.test.compare and own.test.paired) else "positive"
         )
         caption = "Bright is where the groups differ most. " if own.test.has_many_groups else f"Red is {up}. "
-        caption += (
-            "Outlined regions are significant after correction, and the clearest are named."
-            if passing.any()
-            else "No region is significant after correction, so the pattern may be chance."
-        )
-        is_signed, marked = not own.test.has_many_groups, list(rows.index[passing])
-        svg = brain.by_region(
-            rows["effect_size"], "Effect size", is_signed, marked, names[passing].head(_NAMED).to_dict()
-        )
+        marked, words = _outlined(own, rows)
+        caption += words
+        named = names[marked].head(_NAMED).to_dict()
+        svg = brain.by_region(rows["effect_size"], "Effect size", not own.test.has_many_groups, marked, named)
         yield Figure("Effects on the brain", caption + which, svg, source)
     table = {"region": names, "effect size": rows["effect_size"]}
     for prefix, heading in (("", "p"), ("excess_", "p of excess")):
@@ -51,6 +46,21 @@ def tested_regions(own: StoredTest, tested: pd.DataFrame) -> Blocks:
         f"significant. The {1 - own.test.alpha:.0%} intervals are not corrected.{which}"
     )
     yield Table("Regions", pd.DataFrame(table), source, caption, _MOST_ROWS, is_open=True, wide=not brain)
+
+
+def _outlined(own: StoredTest, rows: pd.DataFrame) -> tuple[list[int], str]:
+    """The regions that count as found, and the caption's words. A figure travels without the text around it."""
+    passing, raw_only = own.significant(rows), own.raw_only(rows)
+    if not passing.any():
+        if "excess_p" in rows and (beyond := own.significant(rows, "excess_")).any():
+            return list(rows.index[beyond]), "Outlined regions are significant only in the excess over noise."
+        return [], "No region is significant after correction, so the pattern may be chance."
+    if raw_only.equals(passing):
+        return [], "No region is outlined: those that are significant in the raw value are not so beyond noise."
+    words = "Outlined regions are significant after correction, and the clearest are named."
+    if raw_only.any():
+        words += f" Not outlined: {counted(raw_only.sum(), 'region')} where the excess over noise does not agree."
+    return list(rows.index[passing & ~raw_only]), words
 
 
 def mapped_regions(regions: pd.DataFrame, brain: Brain | None, source: Path, whose: str) -> Blocks:

@@ -42,8 +42,9 @@ def state_answer(group: StoredGroup) -> Answer | None:
         return answer("Not tested", "doubt", text)
     nulls = nulls.set_index("measure")
     dwell, rate, score = (nulls.loc[name] for name in ("dwell_time", "switching_rate", "score"))
+    unit = _unit(files).replace("layer", "window")
     pace = (
-        f"A visit lasts {number(dwell['observed'])} {_unit(files)}s ({number(dwell['null_mean'])} in stationary "
+        f"A visit lasts {number(dwell['observed'])} {unit}s ({number(dwell['null_mean'])} in stationary "
         f"noise), and the switching rate is {number(rate['observed'])} ({number(rate['null_mean'])})."
     )
     if dwell["n"] < _ENOUGH_COPIES:

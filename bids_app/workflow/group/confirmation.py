@@ -47,6 +47,6 @@ def doubt(found: Confirmation, correction: str, is_excess: bool) -> Confound:
         check, why = "Flipping signs as well", "if few people vary more than the rest, as in a small group"
     return Confound(
         f"{check.lower()} confirms {'only part' if found.confirmed else 'none'} of what {name} finds{where}",
-        f"{check} confirms {found.confirmed} of the {found.significant} keys that pass {name}{where}. It can be too "
-        f"liberal over many keys {why}.",
+        f"{check} confirms {found.confirmed} of the {found.significant} comparisons that pass {name}{where}. It can "
+        f"be too liberal over many {why}.",
     )

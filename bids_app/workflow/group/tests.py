@@ -185,7 +185,7 @@ def _omissions(sample: Sample, layout: Layout, stats: Columns) -> Iterator[str]:
     people, has_value = sample.people, ~np.isnan(sample.values)
     known = pd.DataFrame(has_value[:, ~untested]).groupby(people).any()
     if len(partial := known.index[~known.all(axis=1)]):
-        yield f"Some keys lack {counted(len(partial), 'participant')}, for want of a value: {listing(partial, 6)}."
+        yield f"Some comparisons have no value of {counted(len(partial), 'participant')}: {listing(partial, 6)}."
     if sample.excess is not None:
         has_excess = ~np.isnan(sample.excess)
         if len(lacking := people[(has_value & ~has_excess)[:, has_excess.any(axis=0)].any(axis=1)].unique()):
@@ -207,7 +207,7 @@ def _untested(values: Array, chosen: Array, sample: Sample, layout: Layout, what
         rows = keys[reasons == reason].head(4).to_dict("records")
         names = "; ".join(", ".join(f"{name} {value}" for name, value in row.items()) for row in rows)
         names = (names or layout.test.measure) + "; …" * (count > 4)
-        yield f"{count} of {len(sample.keys)} keys {what} ({names}): {reason}."
+        yield f"{count} of {len(sample.keys)} comparisons {what} ({names}): {reason}."
 
 
 def _individuals(sample: Sample, layout: Layout, p: Array) -> pd.DataFrame:
