@@ -65,6 +65,8 @@ def test_a_planted_change_is_found_unless_it_is_uncorrected_or_within_the_surrog
     assert (verdict, "only 0.2 SDs from noise" in text) == ("Unclear", True)
     ((verdict, text),) = answers(with_nulls(study, p_change=0.05, p_upper=0.05, p_corrected=0.1), "change")
     assert (verdict, "0 of 5 runs" in text) == ("No evidence", True)
+    ((verdict, text),) = answers(with_nulls(study, p_corrected=[0.05, 1, 1, 1, 1]), "change")
+    assert (verdict, "than chance explains. 1 of 5 runs seems to change" in text) == ("No evidence", True)
 
 
 def test_change_in_series_that_were_denoised_elsewhere_is_unclear(study, cli):

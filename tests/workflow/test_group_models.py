@@ -352,6 +352,7 @@ def test_the_report_tells_a_raw_effect_from_one_in_the_excess(group):
     ):
         save_table(path, read(path).assign(**row, excess_statistic=sign, excess_p=p, excess_p_corrected=p))
         assert group.says("t").startswith(
-            "Turnover is higher in a than in b. The difference (a − b) is 0.1 (95% interval 0.05 to 0.15; p = 0.001)."
+            f"Turnover is higher in a than in b{', in the raw value only' * (words != 'holds for')}. "
+            "The difference (a − b) is 0.1 (95% interval 0.05 to 0.15; p = 0.001)."
         )
         assert words in group.says("t")

@@ -28,7 +28,8 @@ def individuals(values: pd.DataFrame, column: str, labels: pd.Series, test: Grou
     dots = {"s": 22 if len(values) < 300 else 8, "alpha": 0.6, "linewidths": 0, "rasterized": len(values) > 1000}
     for panel, (key, rows) in zip(panels, parts.items(), strict=True):
         if len(labels) > 1:
-            panel.set_title(plots.short(labels[key], 20 if len(parts) > 2 else 28))
+            lines = labels[key].split(", ", 2)  # panels of a sweep may differ only in their last setting
+            panel.set_title("\n".join(plots.short(line, 20 if len(parts) > 2 else 28) for line in lines))
         rows = rows.assign(value=rows[column], colour=plots.colour(0))
         if test.associate:
             rows["x"] = rows["group"].astype(float)

@@ -16,7 +16,7 @@ from bids_app.report.figures.noise import against_noise, in_noise_units
 from bids_app.report.page import Answer, Figure, Tone, number
 from bids_app.report.sections import findings
 from bids_app.report.sections.borders import group_finding
-from bids_app.report.sections.findings import SMALL_P, completed, verdict
+from bids_app.report.sections.findings import SMALL_P, completed, hedged, verdict
 from bids_app.report.stored_group import GroupNetwork
 from bids_app.spec.network import NetworkSpec
 from bids_app.store.results import StoredResult
@@ -46,7 +46,7 @@ def _answer(
     if kind == "untested" and "Borders move" in text and findings.NO_SURROGATES in text:  # by held-out volumes alone
         shown, text = "but", text.replace(findings.NO_SURROGATES, "There are no surrogates to confirm it.")
     if shown == "weak":
-        text = findings.hedged(text)
+        text = hedged(text)
     said = [column for column, line in HEADLINES.items() if re.search(f"([:,]|Mean) {line.name.lower()} is ", text)]
     notes = [*(findings.gloss(said[0]) if said else ()), *filter(None, [_LIMITS.get(kind)])]
     nodes = "fixed regions" if settings.nodes.fixed_shape else "nodes that change shape"
@@ -143,7 +143,10 @@ def _group_verdict(own: GroupNetwork) -> tuple[str, str, list[str]]:
     if tested.empty:
         return "untested", f"{varying['n'].max()} surrogates are too few to reach p = 0.05. {_size(varying)}", caveats
     found, runs = tested.loc[tested["p_corrected"] <= SMALL_P, "run"].nunique(), tested["run"].nunique()
-    return _kind(found, runs), f"{_share(found, runs, nulls['run'].nunique())} {_size(tested)}", caveats
+    kind, share = _kind(found, runs), _share(found, runs, nulls["run"].nunique())
+    if kind == "noise" and found:
+        share = f"No more runs stand out than chance explains. {hedged(share)}"
+    return kind, f"{share} {_size(tested)}", caveats
 
 
 def _kind(found: int, runs: int) -> str:

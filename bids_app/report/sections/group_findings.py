@@ -89,6 +89,7 @@ def sentences(own: StoredTest) -> Iterator[str]:
     elif passing.any():
         claim = f"{own.measure_name} {_direction(own.test, table[passing]) or _claim(own.test)}"
         beyond = f", and in {holding.sum():,} of them beyond noise" * bool(is_mixed)
+        beyond += ", in the raw value only" * (not holding.any())
         yield f"{claim[0].upper()}{claim[1:]}{_extent(own, table, passing)}{beyond}."
     else:
         yield f"There is no evidence that {claim}{_extent(own, table, passing)}."
@@ -195,9 +196,10 @@ def _amount(own: StoredTest, best: pd.DataFrame, prefix: str = "") -> str:
     test, row, p = own.test, best.iloc[0], _p(own, best, prefix)
     size = row[f"{prefix}effect_size"]
     if "n_settings" in best:
-        agree = "" if test.has_many_groups else f"{row[f'{prefix}n_agreeing']} settings agree in direction and "
+        agreeing = counted(int(row[f"{prefix}n_agreeing"]), "setting") if not test.has_many_groups else ""
+        agree = f"the direction is the same in {agreeing}, and " * bool(agreeing)
         return (
-            f"the median effect size is {size:.2g}; {agree}{row[f'{prefix}n_significant']} "
+            f"the median effect size is {size:.2g}; {agree}{row[f'{prefix}n_significant']:.0f} "
             f"reach{'es' * bool(row[f'{prefix}n_significant'] == 1)} p < {test.alpha:g} alone (joint {p})"
         ).replace(" -", " −")
     if not test.has_many_groups:
