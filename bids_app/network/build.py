@@ -59,7 +59,7 @@ def build(
 
         def make(_: int, window: Window) -> Layer:
             if settings.edges.is_windowless or (varies := varying_rows(series, window.volumes)).all():
-                return replace(whole, window=window, timeseries=whole.timeseries[columns(window.volumes)])
+                return whole.during(window, whole.timeseries[columns(window.volumes)])
             return _make_layer(series, window, labels * varies, min_size)
 
     else:
@@ -101,7 +101,7 @@ def with_node_series(network: Network, means: Array, retained: Array) -> Network
     means = np.ascontiguousarray(means, float)
     run = WholeRun(means[retained], retained) if network.settings.edges.is_windowless else None
     layers = [
-        layer if layer.window.is_gap else replace(layer, timeseries=means[columns(layer.window.volumes)], run=run)
+        layer if layer.window.is_gap else layer.during(layer.window, means[columns(layer.window.volumes)], run)
         for layer in network.layers
     ]
     return replace(network, layers=layers)
@@ -116,7 +116,7 @@ def _with_whole_runs(layers: list[Layer], empty: Layer, series: Array, retained:
             means = _make_layer(series, Window(0, len(retained), retained), layer.members, 1).timeseries
             runs[id(layer.members)] = WholeRun(means, retained)
         if layer.window.is_gap or has_weights(layer.window, edges, runs[id(layer.members)]):
-            finished.append(replace(layer, run=runs[id(layer.members)]))
+            finished.append(layer.during(layer.window, layer.timeseries, runs[id(layer.members)]))
         else:
             finished.append(replace(empty, window=replace(layer.window, volumes=retained[:0])))
     return finished

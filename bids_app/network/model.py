@@ -28,6 +28,10 @@ class Layer:
     n_dropped: int = 0
     run: WholeRun | None = None  # for edges without windows
 
+    def during(self, window: Window, timeseries: Array, run: WholeRun | None = None) -> "Layer":
+        """The same nodes with other series. With a layer for each volume, `replace` takes longer than the edges."""
+        return Layer(window, self.nodes, self.members, self.sizes, timeseries, self.n_dropped, run)
+
     def spread(self, values: Array, outside: float) -> Array:
         """One value for each node as one value for each series."""
         return np.concatenate([np.full(1, outside, values.dtype), values])[self.members]

@@ -22,7 +22,7 @@ class WholeRun:
     volumes: Array  # their numbers
 
     def rows(self, volumes: Array) -> Array:
-        return np.searchsorted(self.volumes, volumes)
+        return self.volumes.searchsorted(volumes)
 
     @cached_property
     def scores(self) -> Array:
@@ -44,6 +44,11 @@ class WholeRun:
         # A quarter turn of every frequency; irfft drops what that leaves at 0 Hz and at the Nyquist frequency.
         turned = irfft(rfft(filled, axis=0) * -1j, len(filled), axis=0)[self.volumes - self.volumes[0]]
         return (self.scores + 1j * turned) * _inverse_root(self.scores**2 + turned**2)
+
+    @cached_property
+    def phase_parts(self) -> Array:
+        """Volumes × (cosine, sine) × nodes."""
+        return np.ascontiguousarray(np.stack([self.phases.real, self.phases.imag], axis=1))
 
     @cached_property
     def has_difference(self) -> Array:
@@ -102,18 +107,21 @@ def _without_one(correlations: Array, products: Array, scales: Array) -> Array:
     return weights
 
 
+def _mean_of(terms: Array, rows: Array) -> Terms:
+    own = terms[rows[0]] if len(rows) == 1 else terms[rows] / len(rows) ** 0.5
+    return Terms(own.reshape(-1, terms.shape[-1]))
+
+
 def phase(run: WholeRun, rows: Array) -> Terms:
-    phases = run.phases[rows]  # cos(a − b) = cos a cos b + sin a sin b
-    return Terms(np.concatenate([phases.real, phases.imag]) / len(rows) ** 0.5)
+    return _mean_of(run.phase_parts, rows)  # cos(a − b) = cos a cos b + sin a sin b
 
 
 def cofluctuation(run: WholeRun, rows: Array) -> Terms:
-    return Terms(run.scores[rows] / len(rows) ** 0.5)
+    return _mean_of(run.scores, rows)
 
 
 def derivative(run: WholeRun, rows: Array) -> Terms:
-    rows = rows[run.has_difference[rows]]
-    return Terms(run.differences[rows] / len(rows) ** 0.5)
+    return _mean_of(run.differences, rows[run.has_difference[rows]])
 
 
 def jackknife(run: WholeRun, rows: Array) -> Terms:
