@@ -32,6 +32,7 @@ def state_answer(group: StoredGroup) -> Answer | None:
         return None
     states, nulls = f"The {len(means)} states", files.read("statenulls")
     warnings = list(filter(ABOUT_STATES.match, group.record["Warnings"]))
+    warnings.sort(key=lambda text: not text.startswith("Two halves"))  # the first screen shows only the first few
 
     def answer(verdict: str, tone: Tone, text: str, *caveats: str) -> Answer:
         source = files.path("statenulls" if len(nulls) else "statesmeans")
