@@ -90,7 +90,7 @@ def test_pages_open_short_with_every_answer_and_the_menu_in_view(demo, name):
         for link in page.locator("nav a").all():
             expect(link).to_be_in_viewport()
         page.locator("nav").get_by_role("link", name="Methods").press("Enter")
-        expect(page.get_by_text("You may reuse this text")).to_be_in_viewport()
+        expect(page.locator("#methods > p").first).to_be_in_viewport()
 
 
 def test_a_figure_is_saved_at_print_resolution(demo):
@@ -134,9 +134,9 @@ def test_the_slider_and_the_play_button_change_the_picture(demo):
 def test_tables_sort_by_value_with_na_last(demo):
     t = read(demo[0] / "group" / "test-switching_stats.tsv")["statistic"]
     with opened(demo[0] / "group.html") as page:
-        table = page.locator("table", has_text="roi36").first
+        table = page.get_by_role("group", name="Statistics").filter(has_text="roi36")
         for ascending in (True, False):
-            table.get_by_role("button", name="statistic").click()
+            table.get_by_role("button", name="statistic", exact=True).click()
             cells = table.locator("td:nth-child(8)").all_inner_texts()
             shown = [float(text.replace("−", "-").replace("n/a", "nan")) for text in cells]
             assert shown == pytest.approx(t.sort_values(ascending=ascending).tolist(), rel=0.01, nan_ok=True)
