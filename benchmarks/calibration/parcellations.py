@@ -4,11 +4,12 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 from scipy import signal, sparse, spatial
+from scipy.sparse.linalg import eigsh
+from sklearn.cluster._spectral import discretize
 
 from benchmarks.common import DATA, command, show, write_spec
 from bids_app import build_network
 from bids_app.network.nodes.graphs import pair_products, symmetric
-from bids_app.network.nodes.ncut import cut
 from bids_app.network.series import consistency_from_sums, node_sums, unit_window
 
 BRAINNETOME = DATA / "atlases" / "atlas-Brainnetome_dseg.nii.gz"
@@ -122,11 +123,17 @@ def _compare_cuts(what, data, mask, atlas):
 
 
 def _craddock(unit, mask, count):
-    """As the paper's code has it: 26 neighbours, each voxel's r of 1 with itself, and no mending of pieces."""
+    """As the paper's code has it: 26 neighbours, each voxel's r of 1 with itself, and no mending of pieces.
+
+    The eigenvectors are ARPACK's and the partition is scikit-learn's, so that our solver is checked too.
+    """
     first, second = spatial.KDTree(np.argwhere(mask)).query_pairs(1, p=np.inf, output_type="ndarray").T
     r = pair_products(unit, first, second)
     graph = symmetric(first[r >= 0.2], second[r >= 0.2], r[r >= 0.2], len(unit)) + sparse.eye_array(len(unit))
-    return cut(graph, count, np.random.default_rng(0))
+    scale = sparse.diags_array((graph.sum(axis=1) + 1) ** -0.5)
+    affinity = scale @ (graph + 0.5 * sparse.eye_array(len(unit))) @ scale
+    vectors = eigsh(affinity.tocsc(), count, sigma=1, v0=np.random.default_rng(0).normal(size=len(unit)))[1]
+    return 1 + discretize(vectors, random_state=0)
 
 
 def _consistency(unit, labels, weighted=False):
