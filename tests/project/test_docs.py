@@ -43,8 +43,11 @@ def test_the_reference_pages_are_current():
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
     for page in PAGES:
-        assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#]+)", page.read_text())), page
-    assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
+        links = re.findall(r"\]\((?!https://)([^)#]+)", page.read_text())
+        assert [link for link in links if not (page.parent / link).exists()] == [], page
+    listed = PAGES[0].read_text().replace("(docs/", "(")
+    listed += "".join(re.findall(r"\(validation-\w+\.md\)", (DOCS / "validation.md").read_text()))  # their index
+    assert [page.name for page in PAGES[1:] if f"({page.name})" not in listed] == []
 
 
 def test_the_version_is_the_same_everywhere():
@@ -94,7 +97,7 @@ def test_the_questions_name_real_presets_and_columns():
     text = (DOCS / "questions.md").read_text()
     measures = re.findall(r"`(?:measure: )?([a-z]+)\.(\w+)`", text)
     assert len(measures) > 10
-    assert [pair for pair in measures if pair[1] not in TABLES[pair[0]].columns] == []
+    assert [pair for pair in measures if pair[1] not in TABLES[pair[0]].values] == []
     assert {*presets()} - {*re.findall(r"\| `(\w+)`", text)} == {"demo"}
 
 

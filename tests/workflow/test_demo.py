@@ -136,7 +136,7 @@ def test_tables_sort_by_value_with_na_last(demo):
     with opened(demo[0] / "group.html") as page:
         table = page.get_by_role("group", name="Statistics").filter(has_text="roi36")
         for ascending in (True, False):
-            table.get_by_role("button", name="statistic", exact=True).click()
+            table.get_by_role("button", name=re.compile("^statistic")).click()
             cells = table.locator("td:nth-child(8)").all_inner_texts()
             shown = [float(text.replace("−", "-").replace("n/a", "nan")) for text in cells]
             assert shown == pytest.approx(t.sort_values(ascending=ascending).tolist(), rel=0.01, nan_ok=True)
