@@ -127,9 +127,8 @@ def tracked_surrogates(_):
         nulls = pd.concat(thread_map(partial(_nulls, move, cost), range(runs), 2), keys=range(runs))
         flagged = (nulls["p_corrected"] <= 0.05001).groupby(level=0).any()
         z = nulls.groupby("measure")["z"].mean()
-        detail = (
-            f"of {runs}; mean z {z['stability']:.2f} for stability, {z['next_consistency_change']:.2f} for the next"
-        )
+        tested = z[["stability", "next_consistency_change", "turnover", "link_sd"]]
+        detail = f"of {runs}; mean z: " + ", ".join(f"{name} {value:.2f}" for name, value in tested.items())
         show(f"cost {cost}, chance {move}", flagged.mean(), None if move else ("<=", 0.1), detail)
 
 
@@ -141,6 +140,6 @@ def _nulls(move, cost, number):
         censored=0.15 * (number % 2),
         simulation={"voxel_size": 13, "rois": 16},
         nodes={"method": "tracked", "switch_cost": cost},
-        measures={"consistency": {"between_pairs": 100}, "stability": {}},
+        measures={"consistency": {"between_pairs": 100}, "stability": {}, "turnover": {}, "links": {}},
         surrogates={"n": 19},
     )["nulls"]

@@ -88,8 +88,8 @@ def _network_problems(spec: Spec, name: str, variant: NetworkSpec | None = None)
     network, atlas = variant or spec.networks[name], atlas_of(spec, name)
     nodes = network.nodes
     for key, settings in network.measures.chosen().items():
-        if settings.needs_static_nodes and not nodes.is_static:
-            yield f"measures: {key} needs the same nodes in every layer (method atlas); got {nodes.method}."
+        if settings.needs_lasting_nodes and not nodes.lasting:
+            yield f"measures: {key} needs the same nodes in every layer (method atlas or tracked); got {nodes.method}."
     if atlas and nodes.tied_to_regions and (nodes.n_rois or "nodes.n_rois" in network.sweep):
         yield f"nodes.n_rois: With an atlas, method {nodes.method} has one node per region. Remove n_rois."
     if nodes.method != "filtered":

@@ -17,7 +17,7 @@ from bids_app.spec.base import Integer, Label, MethodModel, Model, Number, Share
 
 class MeasureSettings(Model):
     # Here and not in the measure's declaration, so that a spec is checked without loading any numerical code.
-    needs_static_nodes: ClassVar[bool] = False
+    needs_lasting_nodes: ClassVar[bool] = False
 
 
 class Consistency(MeasureSettings):
@@ -52,9 +52,9 @@ class Stability(MeasureSettings):
 
 
 class Turnover(MeasureSettings):
-    """How much a region's strongest links change. Needs `atlas` nodes."""
+    """How much a region's strongest links change. Needs `atlas` or `tracked` nodes."""
 
-    needs_static_nodes = True
+    needs_lasting_nodes = True
 
     neighbors: Integer | None = Field(None, ge=1)
     """The number of links. Default: 35, or a third of the regions if that is fewer."""
@@ -144,7 +144,7 @@ class Motifs(MeasureSettings):
 class Links(MeasureSettings):
     """The mean and the spread over layers of each link between two regions. It has no settings."""
 
-    needs_static_nodes = True
+    needs_lasting_nodes = True
 
 
 class Measures(Model):

@@ -10,6 +10,7 @@ from bids_app.spec.base import Integer, Label, Model, Number, Share
 
 class NodeMethod(Model):
     tied_to_regions: ClassVar[bool] = False  # node i stands for region i in every layer
+    lasting: ClassVar[bool] = False  # a node goes on from one layer to the next, and is not found afresh
     fixed_shape: ClassVar[bool] = False
     is_static: ClassVar[bool] = False  # every region, as it is, in every layer
 
@@ -45,6 +46,7 @@ class TrackedNodes(NodeMethod):
     """One node per region, found in all layers together. A border moves only where the data pay for it."""
 
     tied_to_regions = True
+    lasting = True
 
     method: Literal["tracked"]
     switch_cost: Literal["auto"] | Annotated[Number, Field(ge=0, le=1e12)] = "auto"
@@ -56,6 +58,7 @@ class AtlasNodes(NodeMethod):
     """The atlas's regions, the same in every layer. The only method for region time series."""
 
     tied_to_regions = True
+    lasting = True
     fixed_shape = True
     is_static = True
 

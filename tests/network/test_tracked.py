@@ -159,7 +159,26 @@ def test_an_island_of_the_mask_keeps_its_region_and_a_constant_voxel_leaves_its_
     assert [np.count_nonzero(network.labels(layer)) for layer in (0, 1)] == [mask.sum() - 1, mask.sum()]
 
 
-def test_gaps_and_every_measure():
+def test_turnover_and_links_follow_the_moving_nodes():
+    data, atlas, _ = slabs([3, 3, 7, 7, 4, 6])
+    atlas = atlas + 2 * (np.indices(atlas.shape)[1] > 1)
+    measures = {"turnover": {"neighbors": 1}, "links": {}}
+    network = build_network(data, atlas=atlas, windows={"length": 40}, nodes="tracked", measures=measures)
+    assert (network.labels(0) != network.labels(2)).any()
+    r = np.array(
+        [
+            np.corrcoef([window[network.labels(layer) == node].mean(axis=0) for node in range(1, 5)])
+            for layer, window in enumerate(np.split(data, 6, axis=-1))
+        ]
+    )
+    first, second = np.triu_indices(4, 1)
+    spread = np.arctanh(r[:, first, second]).std(axis=0, ddof=1)
+    assert network.tables["links"]["sd"].to_numpy() == pytest.approx(spread, abs=1e-3)
+    nearest = (r - 2 * np.eye(4)).argmax(axis=2)
+    assert network.tables["regions"]["turnover"].to_numpy() == pytest.approx((np.diff(nearest, axis=0) != 0).mean(0))
+
+
+def test_gaps_with_measures_surrogates_and_a_sweep():
     data, atlas, _ = slabs([3, 3, 7, 7, 4, 6])
     confounds = {"framewise_displacement": (np.arange(240) // 20 == 4) * 1.0}
     network = build_network(
