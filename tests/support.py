@@ -1,6 +1,7 @@
 """Small made-up inputs."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -80,6 +81,16 @@ def tables_in(folder):
     found = {path.name: path.read_text() for path in paths if not path.parent.name.startswith(".")}
     assert found
     return found
+
+
+def validated(output):
+    """The report of the BIDS validator, which must have no errors."""
+    folder = Path(sys.executable).parent
+    variables = os.environ | {"PATH": f"{folder}:{os.environ['PATH']}", "DENO_NO_UPDATE_CHECK": "1"}
+    result = subprocess.run([folder / "bids-validator-deno", "--json", output], capture_output=True, env=variables)
+    report = json.loads(result.stdout)
+    assert [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"] == []
+    return report
 
 
 def start(*words, **options):

@@ -26,7 +26,7 @@ _BIDSIGNORE: tuple[str, ...] = (
     *(f"*_{suffix}.*" for suffix in _OUR_SUFFIXES),
 )
 # BIDS has no labels on a surface under func, and none of the entities with which pipelines name their strategies.
-_BIDSIGNORE += ("*_hemi-*", "*_den-*", "*.dlabel.nii", *(f"*_{key}-*" for key in STRATEGY_KEYS))
+_BIDSIGNORE += ("*_hemi-*", "*_den-*", "*.dlabel.*", *(f"*_{key}-*" for key in STRATEGY_KEYS))
 
 
 @dataclass(frozen=True)

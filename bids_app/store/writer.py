@@ -35,7 +35,9 @@ class Staging:
     def file(self, name: str, described: dict[str, Any]) -> Iterator[IO[bytes]]:
         with durable(self.folder / name) as stream:
             yield stream
-        self.json(f"{name.split('.')[0]}.json", described)
+        # The validator must skip a dlabel's sidecar with it, but needs a volume's, so their names differ.
+        stem = name.removesuffix(".nii") if name.endswith(".dlabel.nii") else name.split(".")[0]
+        self.json(f"{stem}.json", described)
 
     def json(self, name: str, content: dict[str, Any]) -> None:
         with durable(self.folder / name) as stream:

@@ -2,17 +2,13 @@
 
 import copy
 import json
-import os
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 from bids_app import load
 from bids_app.cli.main import main
-from tests.support import STATIC, Study, read, save_table
+from tests.support import STATIC, Study, read, save_table, validated
 
 FORM = "space-MNIInfant_cohort-2_res-2"
 
@@ -47,13 +43,7 @@ def finished(original, tmp_path):
 
 def test_the_validator_accepts_spaces_cohorts_resolutions_and_sessions(finished, cli):
     assert len(list(finished.out.rglob("*_task-a_space-MNIInfant+2_seg-static_res-2_dseg.nii.gz"))) == 2
-    folder = Path(sys.executable).parent
-    variables = os.environ | {"PATH": f"{folder}:{os.environ['PATH']}", "DENO_NO_UPDATE_CHECK": "1"}
-    result = subprocess.run(
-        [folder / "bids-validator-deno", "--json", finished.out], capture_output=True, env=variables
-    )
-    report = json.loads(result.stdout)
-    assert [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"] == []
+    report = validated(finished.out)
     assert sorted(report["summary"]["sessions"]) == ["1", "2"]
     assert "2 already finished" in cli(*finished.words())
 

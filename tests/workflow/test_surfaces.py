@@ -12,7 +12,7 @@ import pytest
 from bids_app import load
 from tests import surfaces as made
 from tests.browser import opened
-from tests.support import GROWN, STATIC, Study, read, save_table, tables_in
+from tests.support import GROWN, STATIC, Study, read, save_table, tables_in, validated
 
 LEFT, DENSE = "task-a_hemi-L_space-own_bold.func.gii", "task-a_space-own_bold.dtseries.nii"
 NETWORKS = {
@@ -94,6 +94,11 @@ def test_workbench_opens_what_we_write(both):
         done = subprocess.run(["wb_command", "-file-information", path], capture_output=True, text=True, check=True)
         assert kind in done.stdout and "WARNING" not in done.stderr
         assert ("RH_Netb_7" in done.stdout) == ("label" in ending)
+
+
+def test_the_validator_accepts_both_containers(both):
+    for study in both:
+        validated(study.out)
 
 
 def test_the_viewer_shows_borders_that_move(both, cli):
