@@ -177,7 +177,12 @@ def test_each_runs_own_atlas_and_the_confounds_that_auto_took(study, cli):
 def test_an_atlas_by_name_is_asked_of_templateflow_once(tmp_path, monkeypatch):
     fetched = []
     monkeypatch.setenv("TEMPLATEFLOW_HOME", str(tmp_path / "templateflow"))
-    monkeypatch.setattr("templateflow.client._s3_get", lambda _, path: fetched.append(save_image(path, cubes())))
+
+    def download(_, path):
+        fetched.append(path)
+        save_image(path, cubes()) if path.name.endswith(".nii.gz") else path.write_text("a mesh")
+
+    monkeypatch.setattr("templateflow.client._s3_get", download)
     run = BidsFile.parse(tmp_path / f"sub-01_{MNI}_bold.nii.gz")
     files = locate_atlas(Atlas.model_validate("Schaefer2018-200Parcels7Networks"), run, {})
     assert [path.name for path in fetched] == [files.image.name]
@@ -186,7 +191,8 @@ def test_an_atlas_by_name_is_asked_of_templateflow_once(tmp_path, monkeypatch):
     assert (len(atlas.ids), len(set(atlas.networks))) == (200, 7)
     monkeypatch.setattr("sys.argv", ["", str(tmp_path / "templateflow")])
     runpy.run_path(ROOT / "container" / "fetch_atlases.py")
-    assert len(fetched) == len({path.name for path in fetched}) >= 32
+    assert len(fetched) == len({path.name for path in fetched}) >= 34
+    assert sum(path.name.endswith("midthickness.surf.gii") for path in fetched) == 2
 
 
 def test_an_atlas_by_name_from_a_filled_templateflow_home(study, cli, monkeypatch):
