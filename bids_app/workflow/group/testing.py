@@ -110,7 +110,7 @@ def _write(name: str, test: GroupTest, outcome: Outcome, stage: Staging) -> dict
     stage.table(f"test-{name}_stats", stats, about, Test=test.model_dump(mode="json"), **record)
     for kind in _ABOUT.keys() & outcome.tables.keys():
         stage.table(f"test-{name}_{kind}", outcome.tables[kind], _ABOUT[kind])
-    log.info(f"Test {name}: {_tally(stats, test.alpha, 'keys', test.correction)}.")
+    log.info(f"Test {name}: {_tally(stats, test.alpha, 'comparisons', test.correction)}.")
     if (joint := outcome.tables.get("joint")) is not None:
         log.info(f"Test {name}: {_tally(joint, test.alpha, 'joint tests', 'over all settings')}.")
     return record
