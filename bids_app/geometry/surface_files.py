@@ -29,7 +29,10 @@ def read_surface(source: Path | Any) -> Content:
 def _read_dense(source: Path | Any) -> Content:
     file = open_cifti(source)
     kind, layout = file.require("dlabel", "dscalar"), file.layout()
-    values, table = _regions_only(layout.spread(file.values()), file.labels() if kind == "dlabel" else {})
+    stored = file.values()
+    values, table = _regions_only(layout.spread(stored), file.labels() if kind == "dlabel" else {})
+    if kind == "dscalar":  # a vertex with no row has no value, and 0 would be drawn as one
+        values = np.where(layout.spread(np.ones((len(stored), 1), bool)), values, np.nan)
     return layout, _squeezed(values), table
 
 

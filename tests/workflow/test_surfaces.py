@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from bids_app import load
+from bids_app.geometry.files import read_map
 from tests import surfaces as made
 from tests.browser import opened
 from tests.support import GROWN, STATIC, Study, read, save_table, tables_in, validated
@@ -84,6 +85,8 @@ def test_the_groups_stability_map_is_the_mean_of_the_runs(both):
     np.testing.assert_allclose(np.concatenate(halves)[made.rows(False)[::-1]], mean, rtol=1e-6)
     np.testing.assert_allclose(nibabel.load(*dense.glob("group/*grown*.dscalar.nii")).get_fdata()[0], mean, rtol=1e-6)
     assert len(runs) == 3 and 0 < np.nanmin(mean) < 1
+    drawn = read_map(*dense.glob("group/*grown*.dscalar.nii")).values  # the medial wall has no rows
+    np.testing.assert_allclose(drawn, np.concatenate(halves), rtol=1e-6)
 
 
 @pytest.mark.skipif(not shutil.which("wb_command"), reason="Connectome Workbench is not installed")
