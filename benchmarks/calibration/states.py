@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -119,10 +120,11 @@ def states_noise_elsewhere(folder):
 
 
 def states_power(folder):
-    """studies with three planted states that pass the test, after the same denoising"""
-    for method, simulate in PLANTED.items():
-        studies = (_Simulated(folder / "study", simulate, seed, ORDINARY) for seed in range(-(-STUDIES // 5)))
-        _show_outcomes(f"{simulate.__name__}, {method}", [study.outcome(method) for study in studies], (">=", 0.8))
+    """studies with three planted states that pass the test, after the same denoising and with none"""
+    for (name, denoise), (method, simulate) in product({"denoised": ORDINARY, "raw": {}}.items(), PLANTED.items()):
+        studies = (_Simulated(folder / "study", simulate, seed, denoise) for seed in range(-(-STUDIES // 5)))
+        outcomes = [study.outcome(method) for study in studies]
+        _show_outcomes(f"{simulate.__name__}, {method}, {name}", outcomes, (">=", 0.8))
 
 
 def states_recovery(folder):
