@@ -1,6 +1,7 @@
 """The test against noise: its error rate and power after ordinary denoising."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.stats import ttest_ind
 
 from benchmarks.common import show
 from bids_app import build_network
+from bids_app.base.errors import DataError
 from bids_app.catalog.measures import HEADLINES
 
 SECONDS, WINDOW, BAND, MODULES = 352, 70, (0.01, 0.08), 4
@@ -181,7 +183,12 @@ def noise_groups(folder):
     """Welch's test between two groups of 20, drawn 1,000 times from 300 runs of each kind"""
 
     def runs(first, **model):
-        return [analyse(folder, seed, 2, BAND_AND_CENSORING, "matched", **model) for seed in range(first, first + 300)]
+        found = []
+        for seed in range(first, first + 300):
+            with suppress(DataError):  # a run in which censoring leaves no window is refused
+                found.append(analyse(folder, seed, 2, BAND_AND_CENSORING, "matched", **model))
+        show(f"runs analysed, {model}", len(found))
+        return found
 
     plain, rng = runs(50_000, censored=0), np.random.default_rng(0)
     for what, others in (
@@ -190,7 +197,7 @@ def noise_groups(folder):
     ):
         for column in ("observed", "excess"):
             tables = [pd.DataFrame([own.dropna(subset="p_change")[column] for own in kind]) for kind in (plain, others)]
-            draws = [table.to_numpy()[rng.integers(300, size=(1000, 20))] for table in tables]
+            draws = [table[tables[0].columns].to_numpy()[rng.integers(len(table), size=(1000, 20))] for table in tables]
             rates = (ttest_ind(*draws, axis=1, equal_var=False, nan_policy="omit").pvalue <= 0.05).mean(axis=0)
             for measure, rate in zip(tables[0], rates, strict=True):
                 show(f"{what}: {measure}, {column}", rate, ("<=", 0.09) if column == "excess" else None)
