@@ -175,8 +175,10 @@ def noise_envelope(folder):
 
 def noise_elsewhere(folder):
     """a known limit: a Butterworth filter that left no record, in 100 runs"""
-    runs = [analyse(folder, seed, 2, Condition({}, _butterworth), "matched") for seed in range(45_000, 45_100)]
-    print_rates("no record, matched", runs)
+    for method, amplitude in (("matched", 0), ("envelope", 0.3)):
+        condition, seeds = Condition({}, _butterworth), range(45_000, 45_100)
+        runs = [analyse(folder, seed, 2, condition, method, amplitude=amplitude) for seed in seeds]
+        print_rates(f"no record, amplitude {amplitude}, {method}", runs)
 
 
 def noise_groups(folder):

@@ -3,12 +3,13 @@
 import numpy as np
 
 from bids_app.base.arrays import Array, ratio
-from bids_app.signal.matched import Basis, Operator, matched_basis
+from bids_app.signal.matched import Basis, Operator, has_stop_band, matched_basis
 
 SAMPLED_ROWS = 1000
 _ROUNDS = 6
 _SMOOTHING = 0.6  # the SD of a Gaussian, in independent volumes
 _STOP_BAND = 0.02  # of the typical power
+_EMPTY = 0.01  # of the power at which the stop band starts
 _NEGLIGIBLE = 1e-4  # of the strongest coefficient's power: what a filter elsewhere has emptied
 
 
@@ -30,20 +31,35 @@ def _z_scores(rows: Array) -> Array:
 
 def envelope_basis(rows: Array, operator: Operator) -> Basis:
     """The matched basis of a run whose strength varies, from a sample of its denoised rows."""
-    from scipy.ndimage import gaussian_filter1d
-
     rows, plain = _z_scores(rows), matched_basis(operator)
     power = ((rows @ plain.analysis) ** 2).mean(axis=0)
-    # A filter that left no record shows as a stop band. Unless it is part of the operator, the scale would
-    # spread the surrogates' spectrum into it.
-    smooth = np.exp(gaussian_filter1d(np.log(power + np.finfo(float).tiny), len(power) / 80))
-    gain = np.sqrt(np.minimum(1, smooth / (_STOP_BAND * _typical(smooth))))
-    operator = Operator(operator.times, operator.matrix @ (plain.analysis * gain) @ plain.synthesis)
+    operator = Operator(
+        operator.times, operator.matrix @ plain.analysis @ _earlier_filter(rows, plain) @ plain.synthesis
+    )
     # The narrower the band, the less can be told about single volumes.
     variances = power * (plain.synthesis**2).sum(axis=1)
     variances = np.minimum(variances, 0.1 * _typical(variances))
     volumes_per_freedom = len(operator.times) * _typical(variances) / variances.sum()
     return matched_basis(operator, _fit_scale(rows, operator, _SMOOTHING * volumes_per_freedom))
+
+
+def _earlier_filter(rows: Array, basis: Basis) -> Array:
+    """What a filter that left no record did to the coefficients, as far as its stop band shows.
+
+    Unless it is part of the operator, the scale would spread the surrogates' spectrum into the stop band.
+    """
+    from scipy.ndimage import gaussian_filter1d
+
+    coefficients = rows @ basis.analysis
+    power = (coefficients**2).mean(axis=0)
+    power = np.exp(gaussian_filter1d(np.log(power + np.finfo(float).tiny), len(power) / 80))
+    level, directions = _STOP_BAND * _typical(power), np.eye(len(power))
+    if has_stop_band(rows, basis):
+        # Only the rows' own directions hold a sharp filter's ringing. They tell it if there are rows to spare.
+        variances, own = np.linalg.eigh(coefficients.T @ coefficients / len(rows))
+        if (variances > _EMPTY * level).sum() < len(rows) - 1:
+            power, directions = variances, own
+    return (directions * np.sqrt(np.clip(power / level, 0, 1))) @ directions.T
 
 
 def _typical(power: Array) -> float:

@@ -11,7 +11,7 @@ from scipy.signal import butter, lfilter, sosfiltfilt
 from bids_app import build_network
 from bids_app.analysis.nulls import corrected
 from bids_app.signal.denoise import denoise, denoising_operator
-from bids_app.signal.envelope import amplitude_variation
+from bids_app.signal.envelope import amplitude_variation, envelope_basis
 from bids_app.signal.matched import matched_basis
 from bids_app.signal.run import Timeline
 from bids_app.signal.surrogates import SurrogateMaker
@@ -65,6 +65,16 @@ def test_a_varying_strength_fools_matched_surrogates_but_shows_and_envelope_allo
     }
     assert (z["matched"] > 2).all()
     assert abs(z["envelope"]["turnover"]) < 0.8
+
+
+def test_envelope_surrogates_stay_in_the_band_of_a_sharp_filter_that_left_no_record():
+    strength = np.where(np.random.default_rng(0).random(176) < 0.05, 2.5, 1)
+    spectrum = np.fft.rfft(still(0, 176, 100).T * strength)
+    spectrum[:, :4] = spectrum[:, 29:] = 0
+    rows, timeline = np.fft.irfft(spectrum), Timeline(2, np.ones(176, bool))
+    basis = envelope_basis(rows, denoising_operator(timeline, None, Denoise()))
+    power = np.abs(np.fft.rfft(SurrogateMaker(rows, timeline, basis).make("envelope", np.random.default_rng(1)))) ** 2
+    assert power[:, 4:29].sum() == pytest.approx(power.sum(), rel=1e-9)
 
 
 def test_amplitude_variation_by_hand():
