@@ -141,7 +141,7 @@ def abide(folder):
 main(
     [
         *noise.CALIBRATIONS,
-        *(xcp_d.noise_xcp_d, real_noise.noise_real),
+        *(xcp_d.noise_xcp_d, real_noise.noise_real, real_noise.noise_real_still),
         *(groups.groups, groups.visits, groups.reliability, groups.multiverse),
         *states.CALIBRATIONS,
         *(borders, switching, parcellations, abide),

@@ -158,6 +158,13 @@ def noise_power(folder):
             print_rates(", ".join([*(f"{key} {value}" for key, value in model.items()), method]), runs)
 
 
+def noise_power_filtered(folder):
+    """planted switches in input that was filtered before, in 50 runs"""
+    for method in ("matched", "envelope"):
+        condition, seeds = CONDITIONS["filtered before"], range(31_000, 31_050)
+        print_rates(method, [analyse(folder, seed, 2, condition, method, switch=0.5, shared=0.6) for seed in seeds])
+
+
 def noise_envelope(folder):
     """fixed correlations under a varying amplitude, in 100 runs (30 for matched); then delays between regions"""
     for name in ("none", "band", "all three", "filtered before"):
@@ -205,4 +212,12 @@ def noise_groups(folder):
                 show(f"{what}: {measure}, {column}", rate, ("<=", 0.09) if column == "excess" else None)
 
 
-CALIBRATIONS = [noise_static, noise_grown, noise_power, noise_envelope, noise_elsewhere, noise_groups]
+CALIBRATIONS = [
+    noise_static,
+    noise_grown,
+    noise_power,
+    noise_power_filtered,
+    noise_envelope,
+    noise_elsewhere,
+    noise_groups,
+]

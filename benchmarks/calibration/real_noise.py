@@ -1,10 +1,16 @@
 """What the test against noise finds in real runs."""
 
+import numpy as np
 import pandas as pd
 from scipy.stats import ttest_1samp
 
 from benchmarks.calibration.noise import print_rates
 from benchmarks.common import DATA, command, show, write_spec
+from bids_app import build_network
+from bids_app.analysis.surrogates import RunSurrogates
+from bids_app.base.seeds import Seed
+from bids_app.signal.run import Timeline
+from bids_app.spec.inputs import Denoise
 
 _METHODS = ("phase", "matched", "envelope")
 
@@ -35,3 +41,19 @@ def noise_real(folder):
             (nulls,) = _nulls(folder / name, network)
             shown = nulls[nulls["p_change"].notna() | nulls.index.str.endswith("amplitude_variation")]
             print(f"  {name}, {network}\n{shown[['observed', 'null_mean', 'z', 'p_upper', 'p_corrected']].round(3)}")
+
+
+def noise_real_still(_):
+    """a matched surrogate of each ABIDE run, taken as input: real spectra and correlations, and no change"""
+    if not DATA.is_dir():
+        print("  skipped: the real data are absent")
+        return
+    copies, settings = [], {"tr": 2, "windows": {"length": "70s"}, "nodes": "atlas", "measures": {"turnover": {}}}
+    for path in sorted(DATA.glob("abide/sub-*/func/*_timeseries.tsv*")):
+        rows = pd.read_csv(path, sep="\t").to_numpy(float).T
+        rows = rows[rows.std(axis=1) > 0]
+        maker = RunSurrogates(rows, Timeline(2, np.ones(rows.shape[1], bool)), None, Denoise(), Seed(path.name))
+        copies.append(maker.make("matched", 0).T)
+    for method in _METHODS[1:]:
+        networks = (build_network(copy, **settings, surrogates=method, seed=seed) for seed, copy in enumerate(copies))
+        print_rates(f"{len(copies)} copies, {method}", [own.tables["nulls"].set_index("measure") for own in networks])
