@@ -231,6 +231,6 @@ def test_a_simulated_study_has_borders_that_growth_finds(tmp_path, cli, containe
         images = list(map(nibabel.load, sorted(paths)))
         return np.concatenate([own.darrays[0].data if container == "gifti" else own.get_fdata()[0] for own in images])
 
-    truth, found = (first_map(*tmp_path.glob(f"{place}/*dseg.*label.*")) for place in ("*/*/truth", "out/*/func"))
+    truth, found = (first_map(*tmp_path.glob(f"{place}/*dseg.*label.?ii")) for place in ("*/*/truth", "out/*/func"))
     assert (truth == found)[truth > 0].mean() > 0.7
     assert read(next(tmp_path.glob("out/*/func/*_regions.tsv")))["name"][15] == "roi16"
