@@ -20,14 +20,14 @@ from bids_app.spec.nodes import TrackedNodes
 
 def node_methods(folder):
     """one window of 80 volumes with 246 nodes, by node method"""
-    methods = {"random": "random", "min-correlation": {"priority": "min-correlation"}, "ncut": "ncut"}
+    methods = {"random": "random", "minimum": {"priority": "min-correlation"}, "ncut": "ncut"}
     methods |= {own: {"method": "agglomerative", "linkage": own, "min_size": 1} for own in ("ward", "average")}
     analyser, mask = _analyser(
         folder, **{name: {"windows": {"bounds": [[0, 80]]}, "nodes": nodes} for name, nodes in methods.items()}
     )
     unit, graph = unit_window(analyser.series, np.arange(80)), grid_to_graph(*mask.shape, mask=mask)
     seconds = dict(zip(methods, in_turn(*(partial(analyser.analyse, name) for name in methods), rounds=3), strict=True))
-    for name in ("random", "min-correlation"):
+    for name in ("random", "minimum"):
         show(f"seconds, {name}", seconds[name])
     for linkage, metric in (("average", "cosine"), ("ward", "euclidean")):
         model = AgglomerativeClustering(246, linkage=linkage, metric=metric, connectivity=graph)

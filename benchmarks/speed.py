@@ -10,7 +10,7 @@ main(
         *(nodes.node_methods, nodes.tracked),
         *(group_models.mixed_model, group_models.nbs),
         *(surrogates.large_surrogate, whole_runs.large, whole_runs.reports, whole_runs.cohort, whole_runs.demo),
-        *(surfaces.mesh, surfaces.grayordinates),
+        *(surfaces.mesh, surfaces.grayordinates, whole_runs.full_test),
         *(scaling.scaling, scaling.scaling_mesh, scaling.memory),
         *states.BENCHMARKS,
     ]

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import bids_app
 from benchmarks.common import COMMAND, command, show, simulated, time_and_memory, timed, whole_brain, write_spec
-from bids_app.simulate.study import ATLAS
+from bids_app.simulate.settings import Simulation
+from bids_app.simulate.study import ATLAS, write_study
 
 GROWN = {"nodes": "greedy", "measures": {"consistency": {}, "stability": {}}}
 _NUMBERS = itertools.count()
@@ -66,6 +67,20 @@ def large(folder):
             *_words(folder, data, "--spec", spec, "--atlas", data / ATLAS, "--nprocs", count)
         )
         show(f"peak GB on {count} core{'s' * (count > 1)}", memory, ("<=", 5), f"{seconds:.0f} s")
+
+
+def full_test(folder):
+    """a 2 mm run and a 91k run of 1,200 volumes, band-passed, with 400 grown nodes and 99 surrogates, on one core"""
+    denoise = {"confounds": "auto", "detrend": "savgol", "band": [0.01, 0.1], "censor": {"fd": 0.5}}
+    grown = GROWN | {"windows": {"length": "100s"}, "surrogates": {"n": 99}}
+    spec = write_spec(folder, {"denoise": denoise}, grown=grown)
+    for what, geometry in (("2 mm", {"voxel_size": 1.945}), ("91k", {"voxel_size": 2, "surface": "cifti"})):
+        settings = Simulation(participants=1, volumes=1200, tr=0.72, rois=400, **geometry)
+        atlas = write_study(folder / what, settings)
+        seconds, memory = time_and_memory(
+            *_words(folder, folder / what, "--spec", spec, "--atlas", atlas, "--nprocs", 1)
+        )
+        show(f"core-hours for 1,000 runs, {what}", seconds / 3.6, detail=f"{seconds:.0f} s and {memory:.2f} GB each")
 
 
 def _until_reading(folder, data):
