@@ -36,19 +36,21 @@ class WholeRun:
         return self.scores.T @ self.scores / (len(self.scores) - 1)
 
     @cached_property
-    def phases(self) -> Array:
-        """Hilbert phases as complex numbers of length 1. Censored volumes are interpolated for the transform."""
+    def phase_parts(self) -> Array:
+        """Hilbert phases, as volumes × (cosine, sine) × nodes. Censored volumes are interpolated for the transform."""
         from scipy.fft import irfft, rfft
 
         filled = fill_censored(self.scores.T, self.volumes).T
         # A quarter turn of every frequency; irfft drops what that leaves at 0 Hz and at the Nyquist frequency.
         turned = irfft(rfft(filled, axis=0) * -1j, len(filled), axis=0)[self.volumes - self.volumes[0]]
-        return (self.scores + 1j * turned) * _inverse_root(self.scores**2 + turned**2)
+        parts = np.ascontiguousarray(np.stack([self.scores, turned], axis=1))
+        parts *= _inverse_root(np.einsum("ijk,ijk->ik", parts, parts))[:, None]
+        return parts
 
     @cached_property
-    def phase_parts(self) -> Array:
-        """Volumes × (cosine, sine) × nodes."""
-        return np.ascontiguousarray(np.stack([self.phases.real, self.phases.imag], axis=1))
+    def phases(self) -> Array:
+        """The same, as complex numbers of length 1."""
+        return self.phase_parts[:, 0] + 1j * self.phase_parts[:, 1]
 
     @cached_property
     def has_difference(self) -> Array:
@@ -59,6 +61,16 @@ class WholeRun:
         """Each volume minus the one before, over the SD of those differences (divisor n); 0 where there is none."""
         steps = np.diff(self.scores, axis=0, prepend=0) * self.has_difference[:, None]
         return steps * _inverse_root(steps[self.has_difference].var(axis=0))
+
+    @cached_property
+    def left_out(self) -> tuple[Array, Array]:
+        """The jackknife's products and scales for each volume."""
+        # Leaving a volume out takes the product of these shares from the correlation, and from both variances.
+        n = len(self.volumes)
+        shares = self.scores * (n**0.5 / (n - 1))
+        left = 1 - shares**2
+        scales = _inverse_root(np.where(left > 1e-12, left, 0))
+        return shares * scales, scales
 
 
 def _inverse_root(squares: Array) -> Array:
@@ -125,12 +137,8 @@ def derivative(run: WholeRun, rows: Array) -> Terms:
 
 
 def jackknife(run: WholeRun, rows: Array) -> Terms:
-    # Leaving a volume out takes the product of these shares from the correlation, and from both variances.
-    n = len(run.volumes)
-    shares = run.scores[rows] * (n**0.5 / (n - 1))
-    left = 1 - shares**2
-    scales = _inverse_root(np.where(left > 1e-12, left, 0)) / len(rows) ** 0.5
-    return Terms(shares * scales, scales, run.correlations)
+    products, scales = (_mean_of(terms, rows).products for terms in run.left_out)
+    return Terms(products, scales, run.correlations)
 
 
 def wide_band(run: WholeRun, tr: float) -> str | None:
