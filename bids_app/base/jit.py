@@ -12,8 +12,10 @@ from llvmlite import binding
 
 from bids_app.base.runtime import kernel_cache
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+# Wrappers that nothing calls would take a quarter of the time of compiling.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _BARE: dict[str, Any] = {"_nrt": False}
+_PIECE: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 
 
 @cache
@@ -49,8 +51,8 @@ def bare_kernel(function: Callable[..., Any]) -> Any:
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """A piece of a kernel, compiled into its callers. It allocates nothing."""
-    return numba.njit(function, **_OPTIONS, **_BARE, forceinline=True)
+    """A piece of a kernel, compiled into its callers. It allocates nothing, and Python cannot call it."""
+    return numba.njit(function, **_OPTIONS, **_BARE, **_PIECE)
 
 
 @inline
