@@ -131,7 +131,7 @@ def _least(p):
 def _confirmed(tester, values, corrected):
     """The least corrected p; or 1 if the shuffles that check it confirm nothing, so that no report says "Found"."""
     check = confirm(values, corrected, tester.layout, tester.seed)
-    return 1 if check and not check.confirmed else _least(corrected)
+    return 1 if check and check.significant and not check.confirmed else _least(corrected)
 
 
 def _model(rng, data, question, condition, planted):
@@ -228,6 +228,9 @@ def visits(folder):
     _calibrate("two groups, max-t", _exchanged, turnover, TWO | MAX_T, 2 * one)
     _calibrate("interaction, max-t", _corrected, turnover, TWO | VISITS | MAX_T, 2 * one, hardest)
     _calibrate("mixed, interaction, max-t", _corrected, turnover, TWO | VISITS | REPEATED | MAX_T, 3 * one, hardest)
+    _calibrate("mixed, groups, max-t", _corrected, turnover, TWO | REPEATED | MAX_T, 2 * one, hardest)
+    _calibrate("mixed, three groups, max-t", _corrected, turnover, THREE | REPEATED | MAX_T, 2 * one, hardest)
+    _calibrate("NBS, mixed", _corrected, links, TWO | REPEATED | NBS, 1.25 * _clique(links), hardest)
     _calibrate("NBS, paired", _corrected, links, VISITS | NBS, _clique(links), hardest)
 
 

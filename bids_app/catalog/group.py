@@ -50,6 +50,7 @@ COLUMNS = {
     "icc": Column("ICC(A,1): the agreement of one measurement with another of the same person. 1 is perfect."),
     "p": Column("The two-sided p value."),
     "p_corrected": Column("The p value, corrected across the keys. With nbs it is that of the link's component."),
+    "confirmed": Column("Whether the key passes its correction, and shuffles of the people bear that out."),
     "p_family": Column("The p value, corrected across all keys of all tests of the spec."),
     "key": Column("The row of the test's stats table, from 0.", "id"),
     "max_size": Column("The size of a layer's largest node."),
@@ -58,8 +59,8 @@ COLUMNS = {
     "next_change": Column("The mean of next − own consistency."),
 }
 _OF_THE_EXCESS = (
-    "n estimate ci_low ci_high effect_size statistic p p_corrected p_family component component_size n_settings "
-    "n_agreeing n_significant"
+    "n estimate ci_low ci_high effect_size statistic p p_corrected p_family confirmed component component_size "
+    "n_settings n_agreeing n_significant"
 )
 COLUMNS |= {
     f"excess_{name}": Column(f"{name} of the same test on the excess over noise.") for name in _OF_THE_EXCESS.split()

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from bids_app.base.references import Reference
 from bids_app.spec.group import Group, GroupTest
+from bids_app.stats.bootstrap import LARGE_GROUP
 
 REFERENCES = {
     "zalesky2010": Reference(
@@ -58,7 +59,7 @@ def describe_test(test: GroupTest, cite: bool = False) -> str:
     else:
         correction = f"{_CORRECTIONS[test.correction]} across its comparisons"
     if test.correction in ("max-t", "nbs"):
-        correction += f" ({_shuffles(test, test.shuffles_both_ways)})"
+        correction += f" ({_shuffles(test, test.shuffles_every_way)}{_bootstrap(test)})"
     is_single = test.table == "summary" and not test.by and not test.is_multiverse
     what = f"{_WHOSE.get(test.table, '')}{test.column.replace('_', ' ')}"
     what += f" (table {test.table})" * (test.table not in _WHOSE)
@@ -85,6 +86,12 @@ def _shuffles(test: GroupTest, both_ways: bool) -> str:
     if test.repeated or not (test.compare or test.associate):
         return f"{test.permutations:,} sign flips" + " of whole participants" * bool(test.repeated)
     return f"{test.permutations:,} permutations" + " and as many sign flips, of which the larger p counted" * both_ways
+
+
+def _bootstrap(test: GroupTest) -> str:
+    if test.correction == "nbs" or not (test.compare and test.shuffles_every_way) or (test.repeated and test.paired):
+        return ""
+    return f"; with under {LARGE_GROUP} participants in a separate group, a bootstrap's p counted if it was larger"
 
 
 def _question(test: GroupTest) -> str:

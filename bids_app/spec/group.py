@@ -108,9 +108,10 @@ class GroupTest(Model):
         return (self.network,) if isinstance(self.network, str) else self.network
 
     @property
-    def shuffles_both_ways(self) -> bool:
-        """Whether its correction both exchanges people and flips their signs, where the design allows both."""
-        return self.correction == "nbs" or self.has_many_groups or bool(self.compare and self.paired)
+    def shuffles_every_way(self) -> bool:
+        """Whether its correction shuffles in every way that the design allows, and not only in the first release's."""
+        is_newer_model = self.has_many_groups or bool(self.repeated or (self.compare and self.paired))
+        return self.correction == "nbs" or is_newer_model
 
     @property
     def has_many_groups(self) -> bool:

@@ -32,11 +32,13 @@ def max_t(
     seed: Seed,
     threads: int = 1,
     is_guarded: bool = False,
+    groups: Array | None = None,
 ) -> Array:
     """Family-wise p values for the keys that have an observed statistic."""
     corrected, tested = np.full(len(observed), np.nan), ~np.isnan(observed)
     if tested.any():
-        corrected[tested] = max_statistic(Shuffler(values[:, tested], design, permutations, seed, threads, is_guarded))
+        shuffler = Shuffler(values[:, tested], design, permutations, seed, threads, is_guarded, groups)
+        corrected[tested] = max_statistic(shuffler)
     return corrected
 
 

@@ -19,6 +19,10 @@ Shuffled = Callable[[Array, bool], Array]
 
 
 class AnyModel(Protocol):
+    @property
+    def basis(self) -> Array:
+        """Rows × orthonormal columns, the tested ones last."""
+
     def fit(self, values: Array, alpha: float) -> dict[str, Array]: ...
 
     def shuffled(self, values: Array) -> Shuffled: ...

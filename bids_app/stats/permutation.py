@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from bids_app.base.arrays import Array, ratio
 from bids_app.base.seeds import Seed
 from bids_app.base.threads import thread_map
-from bids_app.stats.design import AnyDesign, Shuffled, patterns, people_of
+from bids_app.stats.bootstrap import bootstrapped
+from bids_app.stats.design import AnyDesign, AnyModel, Shuffled, patterns, people_of
 
 _SHUFFLES_AT_ONCE = 200
 _VALUES_AT_ONCE = 4_000_000
@@ -22,7 +23,8 @@ class Shuffler:
 
     Exchanging people is exact if they are alike under the null, and flipping signs if their errors are symmetric.
     A small group that varies more breaks the first, and a skewed measure the second. If `is_guarded`, both are
-    done wherever the design allows it, and the larger p counts.
+    done wherever the design allows it, and the larger p counts. With `groups`, so does that of a bootstrap, for data
+    that break both.
     """
 
     values: Array  # rows × keys, all of which can be tested
@@ -31,19 +33,41 @@ class Shuffler:
     seed: Seed
     threads: int = 1
     is_guarded: bool = True
+    groups: Array | None = None  # each row's
 
     @cached_property
     def _people(self) -> Array:
         return people_of(self.design, len(self.values))
 
     @cached_property
-    def _pieces(self) -> list[tuple[Array, Array, Shuffled]]:
-        pieces = []
+    def _models(self) -> list[tuple[Array, Array, AnyModel]]:
+        models = []
         for rows, keys in patterns(self.values):
             model = self.design.model(rows)
             assert not isinstance(model, str)
-            pieces.append((self._people[rows], keys, model.shuffled(self.values[np.ix_(rows, keys)])))
-        return pieces
+            models.append((rows, keys, model))
+        return models
+
+    @cached_property
+    def _pieces(self) -> list[tuple[Array, Array, Shuffled]]:
+        return [
+            (self._people[rows], keys, model.shuffled(self.values[np.ix_(rows, keys)]))
+            for rows, keys, model in self._models
+        ]
+
+    def _bootstrap(self, groups: Array) -> Callable[[Array], Array]:
+        pieces = [
+            (keys, bootstrapped(model, self.values[np.ix_(rows, keys)], self._people[rows], groups[rows]))
+            for rows, keys, model in self._models
+        ]
+
+        def statistics(draws: Array) -> Array:
+            found = np.empty((len(draws), self.values.shape[1]))
+            for keys, own in pieces:
+                found[:, keys] = own(draws)
+            return found
+
+        return statistics
 
     def statistics(self, draws: Array, flip: bool) -> Array:
         if len(self._pieces) == 1:
@@ -61,13 +85,19 @@ class Shuffler:
         """For each way of shuffling, what `reduce` makes of the statistics of a block of shuffles at a time."""
         draws = self.seed.rng().random((self.count, self._people.max() + 1), np.float32)
         step = max(1, min(_SHUFFLES_AT_ONCE, _VALUES_AT_ONCE // len(self.observed)))
-        for flip in ([False, True] if self.is_guarded else [False]) if self.design.exchanges else [True]:
-            blocks = [(draws[start : start + step], flip) for start in range(0, self.count, step)]
-            yield thread_map(lambda block: reduce(self.statistics(*block)), blocks, self.threads)
+        flips = ([False, True] if self.is_guarded else [False]) if self.design.exchanges else [True]
+        ways: list[Callable[[Array], Array]] = [partial(self.statistics, flip=flip) for flip in flips]
+        blocks = [draws[start : start + step] for start in range(0, self.count, step)]
+        for way in ways if self.groups is None else [*ways, self._bootstrap(self.groups)]:
+            yield thread_map(partial(_reduced, reduce, way), blocks, self.threads)
 
     def p_values(self, observed: Array, reduce: Callable[[Array], Array]) -> Array:
         """How often the one number that `reduce` gives for a shuffle reaches each observed value."""
         return np.max([_share_reaching(observed, np.concatenate([*null])) for null in self.nulls(reduce)], axis=0)
+
+
+def _reduced(reduce: Callable[[Array], Array], way: Callable[[Array], Array], draws: Array) -> Array:
+    return reduce(way(draws))
 
 
 def _share_reaching(observed: Array, null: Array) -> Array:

@@ -4,6 +4,7 @@ import itertools
 
 import networkx
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import linalg, stats
@@ -159,6 +160,40 @@ def test_max_f_equals_a_loop():
     nulls = [[max(hc3_f(y).fvalue for y in own.T) for own in way] for way in shuffles(residuals, 29)]
     expected = larger_p([hc3_f(y).fvalue for y in VALUES.T[:2]], nulls)
     assert max_statistic(Shuffler(VALUES[:, :2], GroupsDesign(MEMBERS, AGE), 29, SEED)) == pytest.approx(expected)
+
+
+def bootstrap(residuals, count):
+    """Studies of everyone's standardised residuals, drawn by a Shuffler's numbers, with each group's deviation."""
+    groups = pd.DataFrame(residuals).groupby(LEVEL)
+    spread = groups.transform("std").to_numpy()
+    shapes = (residuals - groups.transform("mean").to_numpy()) / spread
+    return [shapes[(draw.astype(float) * N).astype(int)] * spread for draw in SEED.rng().random((count, N), np.float32)]
+
+
+def test_the_bootstrap_equals_a_loop():
+    residuals = sm.OLS(VALUES, np.c_[MEMBERS, AGE]).fit().resid
+    expected = [[hc3_f(y).fvalue for y in study.T] for study in bootstrap(residuals, 9)]
+    *_, null = Shuffler(VALUES, GroupsDesign(MEMBERS, AGE), 9, SEED, groups=LEVEL).nulls(np.square)
+    assert np.vstack([*null]) == pytest.approx(np.array(expected))
+
+
+def test_the_bootstrap_of_a_mixed_model_compares_peoples_means():
+    columns = np.c_[MEMBERS[PERSON], DOSE]
+    means = pd.DataFrame(sm.OLS(VISITS, columns).fit().resid).groupby(PERSON).mean().to_numpy()
+    expected = [
+        [sm.OLS(y, MEMBERS).fit(cov_type="HC2").f_test([[1, -1, 0], [1, 0, -1]]).fvalue for y in study.T[1:]]
+        for study in bootstrap(means, 9)
+    ]
+    *_, null = Shuffler(VISITS[:, 1:], mixed(columns[:, :2]), 9, SEED, groups=LEVEL[PERSON]).nulls(np.square)
+    assert np.vstack([*null]) == pytest.approx(np.array(expected))
+
+
+def test_keys_that_lack_someone_stay_in_step_in_the_bootstrap():
+    values = VALUES[:, [0, 0]]
+    values[20, 1] = np.nan
+    design = Design("compare", 1.0 * (LEVEL < 2), NONE)
+    *_, null = Shuffler(values, design, 200, SEED, groups=1 * (LEVEL < 2)).nulls(np.asarray)
+    assert np.corrcoef(np.vstack([*null]).T)[0, 1] > 0.9
 
 
 def test_the_second_largest_statistic_equals_a_loop():

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from bids_app.report.stored_test import StoredTest
 from bids_app.spec.group import GroupTest
 from bids_app.stats.correction import max_t
 from bids_app.store.derivative import Derivative
+from bids_app.workflow.group import tests
 from bids_app.workflow.group.confirmation import confirm
 from bids_app.workflow.group.design import Layout
 from bids_app.workflow.group.variables import likely_codes
@@ -237,6 +239,8 @@ def test_a_finding_that_shuffles_do_not_confirm_is_doubted(group):
     group(few=few, many=links)
     assert (group.table("few")["p_corrected"] < 0.05).any()
     assert [group.record(name)["Unconfirmed"] for name in ("few", "many")] == [["p_corrected"], []]
+    assert not group.table("few")["confirmed"].any()
+    assert group.table("many")["confirmed"].any()
     assert "shuffling people confirms none of what Holm's correction finds" in group.says("few")
     stored = StoredGroup(Derivative(group.out))
     verdicts = [answer(StoredTest(stored, name, stored.spec.group.tests[name]), []).verdict for name in ("few", "many")]
@@ -249,8 +253,35 @@ def test_max_t_between_two_groups_is_doubted_where_a_few_people_vary_more():
     layout = Layout(test, np.arange(40), 1 * (np.arange(40) > 7), None, pd.DataFrame(index=range(40)))
     studies = np.random.default_rng(0).normal(size=(200, 40, 50)) * np.where(layout.tested, 1, 3)[:, None]
     checks = [confirm(y, max_t(y, layout.design(), y[0], 99, Seed("0")), layout, Seed("0")) for y in studies]
-    assert sum(check is not None for check in checks) > 30
-    assert sum(check.confirmed > 0 for check in checks if check) <= 14
+    assert sum(check.significant > 0 for check in checks) > 30
+    assert sum(check.confirmed > 0 for check in checks) <= 14
+
+
+def test_max_t_holds_where_a_small_group_is_skewed_and_varies_more():
+    """No mean differs. Exchanges and flips alone find something in over a tenth of the studies."""
+    compare = {"compare": {"column": "arm", "levels": ["a", "b", "c"]}}
+    test = GroupTest.model_validate(
+        {"network": "n", "measure": "t.c", "correction": "max-t", "permutations": 99} | compare
+    )
+    layout = Layout(test, np.arange(48), np.repeat([0, 1, 2], [8, 16, 24]), None, pd.DataFrame(index=range(48)))
+    spread = np.where(layout.tested, 1, 3)[:, None]
+    studies = (np.random.default_rng(0).gamma(4, size=(300, 48, 30)) - 4) * spread
+    tester = tests.Tester(layout, pd.DataFrame(index=range(30)), [], Seed("0"))
+    shuffled = [max_t(y, layout.design(), y[0], 99, Seed(str(n)), is_guarded=True).min() for n, y in enumerate(studies)]
+    found = [replace(tester, seed=Seed(str(n))).stats(y)["p_corrected"].min() for n, y in enumerate(studies)]
+    assert np.mean(np.less_equal(shuffled, 0.05)) > 0.1
+    assert np.mean(np.less_equal(found, 0.05)) <= 0.07
+    planted = studies[0] + 15 * np.outer(layout.tested == 1, np.arange(30) == 0)
+    assert np.flatnonzero(tester.stats(planted)["p_corrected"] <= 0.05).tolist() == [0]
+
+
+def test_keys_that_are_mostly_zero_do_not_hide_a_clear_finding():
+    test = GroupTest.model_validate({"network": "n", "measure": "t.c"} | TWO)
+    layout = Layout(test, np.arange(16), np.repeat([0, 1], 8), None, pd.DataFrame(index=range(16)))
+    values = np.eye(16)
+    values[:, 0] = np.random.default_rng(0).normal(10 * layout.tested)
+    check = confirm(values, np.r_[0.001, np.ones(15)], layout, Seed("0"))
+    assert np.flatnonzero(check.keys).tolist() == [0]
 
 
 def test_a_p_at_the_floor_of_its_shuffles_is_named_in_a_large_family(group):

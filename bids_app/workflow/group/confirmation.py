@@ -1,4 +1,4 @@
-"""Whether both kinds of shuffles confirm what a correction finds among many keys.
+"""Whether shuffles of every kind confirm what a correction finds among many keys.
 
 Holm's and the false discovery rate rest on the far tail of t or F, which is too thin where a small group is skewed or
 varies more than the others. So is that of max-t where it only exchanges people.
@@ -22,31 +22,37 @@ _NAMES = {"holm": "Holm's correction", "fdr": "the false discovery rate", "max-t
 @dataclass(frozen=True)
 class Confirmation:
     significant: int
-    confirmed: int
+    keys: Array  # whether each is significant and confirmed
+
+    @property
+    def confirmed(self) -> int:
+        return int(self.keys.sum())
 
 
 def confirm(values: Array, corrected: Array, layout: Layout, seed: Seed, threads: int = 1) -> Confirmation | None:
-    """None where there is nothing to doubt. What the false discovery rate finds is confirmed as a whole."""
-    test, tested = layout.test, ~np.isnan(corrected)
-    passing, count = corrected[tested] < test.alpha, min(test.permutations, _MOST_SHUFFLES)
-    if test.correction not in _NAMES or test.is_multiverse or tested.sum() < _FEWEST_KEYS or not passing.any():
+    """None where the test needs no check. What the false discovery rate finds is confirmed as a whole."""
+    test, tested, passing = layout.test, ~np.isnan(corrected), corrected < layout.test.alpha
+    if test.correction not in _NAMES or test.is_multiverse or tested.sum() < _FEWEST_KEYS:
         return None
-    design = layout.design()
-    if test.correction == "max-t" and (test.shuffles_both_ways or not design.exchanges):
-        return None  # it has flipped signs itself
-    count = max(count, min(int(10 / test.alpha), 100 * _MOST_SHUFFLES))  # or no p could fall under alpha
-    shuffler = Shuffler(values[:, tested], design, count, seed, threads)
-    p = ranked_statistic(shuffler, int(passing.sum())) if test.correction == "fdr" else max_statistic(shuffler)
-    return Confirmation(int(passing.sum()), int((passing & (p < test.alpha)).sum()))
+    design, significant = layout.design(), int(passing.sum())
+    if test.correction == "max-t" and (test.shuffles_every_way or not design.exchanges):
+        return None  # it has done the same itself
+    if significant:
+        fewest = min(int(10 / test.alpha), 100 * _MOST_SHUFFLES)  # or no p could fall under alpha
+        count = max(min(test.permutations, _MOST_SHUFFLES), fewest)
+        shuffler = Shuffler(values[:, tested], design, count, seed, threads, groups=layout.small_groups)
+        p = ranked_statistic(shuffler, significant) if test.correction == "fdr" else max_statistic(shuffler)
+        passing[tested] &= p < test.alpha
+    return Confirmation(significant, passing)
 
 
 def doubt(found: Confirmation, correction: str, is_excess: bool) -> Confound:
     name, where = _NAMES[correction], " in the excess" * is_excess
     check, why = "Shuffling people", "if a group is small or the measure skewed. Consider correction: max-t"
     if correction == "max-t":
-        check, why = "Flipping signs as well", "if few people vary more than the rest, as in a small group"
+        check, why = "Shuffling in other ways", "if few people vary more than the rest, as in a small group"
     return Confound(
         f"{check.lower()} confirms {'only part' if found.confirmed else 'none'} of what {name} finds{where}",
         f"{check} confirms {found.confirmed} of the {found.significant} comparisons that pass {name}{where}. It can "
-        f"be too liberal over many {why}.",
+        f"be too liberal over many comparisons {why}.",
     )

@@ -8,6 +8,7 @@ import pandas as pd
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, listing
 from bids_app.spec.group import GroupTest
+from bids_app.stats.bootstrap import LARGE_GROUP
 from bids_app.stats.design import COLLINEAR, SINGLED_OUT, SMALLEST_CELL, AnyDesign
 from bids_app.stats.groups import GroupsDesign
 from bids_app.stats.mixed import MixedDesign
@@ -33,6 +34,15 @@ class Layout:
         """Each row's level or value of what is tested."""
         compare = self.test.compare
         return np.array(compare.levels)[self.tested] if compare else self.tested if self.test.associate else None
+
+    @property
+    def small_groups(self) -> Array | None:
+        """Each row's group, where a bootstrap must guard the shuffles: between people, and with a small group."""
+        if not self.test.compare or self.is_first is not None:
+            return None
+        people, groups = np.unique([self.people, self.tested], axis=1)
+        is_between = len(people) == len(np.unique(people))
+        return self.tested if is_between and np.bincount(groups).min() < LARGE_GROUP else None
 
     def without_covariates(self) -> "Layout":
         return replace(self, covariates=self.covariates.iloc[:, :0])

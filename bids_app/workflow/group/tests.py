@@ -60,8 +60,8 @@ class Tester:
         found = fit(values, design, test.alpha)
         tested = ~np.isnan(found["p"])
         if test.correction == "max-t":
-            is_guarded = test.shuffles_both_ways
-            corrected = max_t(values, design, found["p"], test.permutations, self.seed, self.threads, is_guarded)
+            guards = (True, self.layout.small_groups) if test.shuffles_every_way else (False, None)
+            corrected = max_t(values, design, found["p"], test.permutations, self.seed, self.threads, *guards)
             return found | {"p_corrected": corrected}
         if test.correction != "nbs":
             return found | {"p_corrected": adjust(found["p"], test.correction)}
@@ -161,6 +161,8 @@ def run_test(
     for prefix, tested in (("", values), ("excess_", sample.excess)):
         column = f"{prefix}p_corrected"
         check = None if tested is None else confirm(tested, found["stats"][column], layout, seed, threads)
+        if check:
+            tables["stats"][f"{prefix}confirmed"] = check.keys
         if check and check.confirmed < check.significant:
             confounds.append(doubt(check, test.correction, bool(prefix)))
             unconfirmed += [column] * (not check.confirmed)
