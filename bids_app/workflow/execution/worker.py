@@ -1,5 +1,6 @@
 """A worker process: it takes calls on standard input and answers on standard output."""
 
+import gc
 import os
 import pickle
 import queue
@@ -43,6 +44,7 @@ def serve() -> None:
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, calls), daemon=True).start()
     import_module("bids_app.workflow.participant.task")
+    gc.freeze()  # or every full collection goes through all that was imported
     while True:
         function, arguments, keywords = pickle.loads(calls.get())
         pickle.dump(function(*arguments, **keywords), answers)
