@@ -1,36 +1,23 @@
-"""The wheel, the sdist and a git URL, installed outside the checkout."""
-
-import os
-import subprocess
-import sys
+"""The wheel, the sdist and a git URL, installed outside the checkout. test_demo.py runs the demo from the wheel."""
 
 import pytest
 
+from bids_app.spec.files import presets
+from tests.installing import installed
 from tests.support import ROOT
 
 pytestmark = pytest.mark.package
 
 
-def python(*words, **options):
-    result = subprocess.run([sys.executable, *map(str, words)], capture_output=True, text=True, **options)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
+def files(root):
+    paths = (path for path in (root / "bids_app").rglob("*") if path.is_file() and "__pycache__" not in path.parts)
+    return {path.relative_to(root) for path in paths}
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_works_once_installed(tmp_path, source):
+def test_an_installation_has_every_file_and_its_command_runs(tmp_path, source):
     if source == "git" and not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
-    target = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
-        python("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)  # builds the wheel from the sdist
-        (target,) = tmp_path.glob("*.whl")
-    python(
-        "-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--target", tmp_path / "site", target
-    )
-    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
-    presets = python("-c", "from bids_app.spec.files import presets; print(*presets().values())", **options).split()
-    assert len(presets) == 6
-    assert all(path.startswith(str(tmp_path)) for path in presets)
-    assert python(tmp_path / "site" / "bin" / "roiflux", "demo", "out", **options).count("Found") == 2
-    assert (tmp_path / "out" / "group.html").exists()
+    roiflux = installed(tmp_path, source)
+    assert files(tmp_path / "site") == files(ROOT)
+    assert [line.split()[0] for line in roiflux("spec", "list").splitlines()] == [*presets()]

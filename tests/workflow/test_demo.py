@@ -1,4 +1,4 @@
-"""The demo's findings, files and reports."""
+"""The demo's findings, files and reports, as someone gets them who installed the wheel."""
 
 import json
 import os
@@ -13,17 +13,16 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from tests.browser import opened
-from tests.support import COMMAND, ROOT, read
+from tests.installing import installed
+from tests.support import ROOT, read
 
-pytestmark = pytest.mark.xdist_group("demo")
+pytestmark = pytest.mark.package
 
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
-    result = subprocess.run([*COMMAND, "demo", folder], capture_output=True, text=True, cwd=ROOT)
-    assert result.returncode == 0, result.stderr
-    return folder, result.stdout
+    return folder, installed(tmp_path_factory.mktemp("wheel"))("demo", folder)
 
 
 def test_the_planted_effects_are_found_and_said(demo):
