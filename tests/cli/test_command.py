@@ -153,7 +153,8 @@ def test_results_depend_on_the_seed_and_not_on_workers(study, cli):
         "communities": {"repeats": 3},
         "motifs": {"intralayer": {"density": 0.3}, "null_model": "erdos-renyi"},
     }
-    study.spec(random={"windows": {"length": 20}, "nodes": "random", "measures": measures, "surrogates": {"n": 4}})
+    network = {"windows": {"length": 20}, "measures": measures, "surrogates": {"n": 4}}
+    study.spec(random=network | {"nodes": "random"}, grown=network | {"nodes": "greedy"})
 
     def tables(name, *options):
         cli(*study.words(out=study.folder / name), *options)

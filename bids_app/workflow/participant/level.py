@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 from bids_app.base.errors import NothingSelectedError, RoifluxError, counted, listing
 from bids_app.base.runtime import prepare_caches
@@ -90,7 +91,9 @@ def _threads(plan: Plan, options: Options) -> int:
 
 
 def _calls(plan: Plan, options: Options) -> Iterator[Call]:
-    for task in plan.tasks:
+    for index, task in enumerate(plan.tasks):
+        if index == 1:  # so that the first two workers compile different kernels, and each finds the other's cached
+            task = replace(task, jobs=task.jobs[::-1])
         threads, memory = _threads(plan, options), 0.0
         if options.mem_mb and isinstance(needs := attempt(estimate, task), Estimate):
             threads = needs.threads_within(options.mem_mb, threads)
