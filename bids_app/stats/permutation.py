@@ -49,33 +49,28 @@ class Shuffler:
         return models
 
     @cached_property
-    def _pieces(self) -> list[tuple[Array, Array, Shuffled]]:
-        return [
-            (self._people[rows], keys, model.shuffled(self.values[np.ix_(rows, keys)]))
-            for rows, keys, model in self._models
-        ]
+    def _shuffled(self) -> list[Shuffled]:
+        return [model.shuffled(self.values[np.ix_(rows, keys)]) for rows, keys, model in self._models]
+
+    def _joined(self, parts: list[Array]) -> Array:
+        """Shuffles × keys, from those of each pattern of missing values."""
+        if len(parts) == 1:
+            return parts[0]
+        found = np.empty((len(parts[0]), self.values.shape[1]))
+        for (_, keys, _), part in zip(self._models, parts, strict=True):
+            found[:, keys] = part
+        return found
 
     def _bootstrap(self, groups: Array) -> Callable[[Array], Array]:
         pieces = [
-            (keys, bootstrapped(model, self.values[np.ix_(rows, keys)], self._people[rows], groups[rows]))
+            bootstrapped(model, self.values[np.ix_(rows, keys)], self._people[rows], groups[rows])
             for rows, keys, model in self._models
         ]
-
-        def statistics(draws: Array) -> Array:
-            found = np.empty((len(draws), self.values.shape[1]))
-            for keys, own in pieces:
-                found[:, keys] = own(draws)
-            return found
-
-        return statistics
+        return lambda draws: self._joined([own(draws) for own in pieces])
 
     def statistics(self, draws: Array, flip: bool) -> Array:
-        if len(self._pieces) == 1:
-            return self._pieces[0][2](draws[:, self._pieces[0][0]], flip)
-        found = np.empty((len(draws), self.values.shape[1]))
-        for people, keys, shuffled in self._pieces:
-            found[:, keys] = shuffled(draws[:, people], flip)
-        return found
+        pieces = zip(self._models, self._shuffled, strict=True)
+        return self._joined([shuffled(draws[:, self._people[rows]], flip) for (rows, _, _), shuffled in pieces])
 
     @cached_property
     def observed(self) -> Array:

@@ -34,13 +34,12 @@ def confirm(values: Array, corrected: Array, layout: Layout, seed: Seed, threads
     test, tested, passing = layout.test, ~np.isnan(corrected), corrected < layout.test.alpha
     if test.correction not in _NAMES or test.is_multiverse or tested.sum() < _FEWEST_KEYS:
         return None
-    design, significant = layout.design(), int(passing.sum())
-    if test.correction == "max-t" and (test.shuffles_every_way or not design.exchanges):
+    if test.correction == "max-t" and (test.shuffles_every_way or not layout.design().exchanges):
         return None  # it has done the same itself
-    if significant:
+    if significant := int(passing.sum()):
         fewest = min(int(10 / test.alpha), 100 * _MOST_SHUFFLES)  # or no p could fall under alpha
         count = max(min(test.permutations, _MOST_SHUFFLES), fewest)
-        shuffler = Shuffler(values[:, tested], design, count, seed, threads, groups=layout.small_groups)
+        shuffler = Shuffler(values[:, tested], layout.design(), count, seed, threads, groups=layout.small_groups)
         p = ranked_statistic(shuffler, significant) if test.correction == "fdr" else max_statistic(shuffler)
         passing[tested] &= p < test.alpha
     return Confirmation(significant, passing)

@@ -161,9 +161,10 @@ def run_test(
     for prefix, tested in (("", values), ("excess_", sample.excess)):
         column = f"{prefix}p_corrected"
         check = None if tested is None else confirm(tested, found["stats"][column], layout, seed, threads)
-        if check:
-            tables["stats"][f"{prefix}confirmed"] = check.keys
-        if check and check.confirmed < check.significant:
+        if not check:
+            continue
+        tables["stats"][f"{prefix}confirmed"] = check.keys
+        if check.confirmed < check.significant:
             confounds.append(doubt(check, test.correction, bool(prefix)))
             unconfirmed += [column] * (not check.confirmed)
     warnings = [*_omissions(sample, layout, found["stats"]), *(confound.warning for confound in confounds)]
