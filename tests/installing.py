@@ -1,16 +1,11 @@
 """The package, installed outside the checkout."""
 
-import os
-import subprocess
 import sys
+from functools import partial
 
-from tests.support import ROOT
+from tests.support import ROOT, succeed
 
-
-def python(*words, **options):
-    result = subprocess.run([sys.executable, *map(str, words)], capture_output=True, text=True, **options)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
+python = partial(succeed, sys.executable)
 
 
 def installed(folder, source="wheel"):
@@ -20,6 +15,6 @@ def installed(folder, source="wheel"):
         python("-m", "build", "--no-isolation", "--outdir", folder, ROOT)  # builds the wheel from the sdist
         (target,) = folder.glob("*.whl")
     python("-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--target", site, target)
-    options = {"cwd": folder, "env": os.environ | {"PYTHONPATH": str(site)}}
+    options = {"cwd": folder, "PYTHONPATH": str(site)}
     assert python("-c", "import bids_app; print(bids_app.__file__)", **options).startswith(str(site))
     return lambda *words: python(site / "bin" / "roiflux", *words, **options)

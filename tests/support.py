@@ -97,6 +97,12 @@ def start(*words, **options):
     return subprocess.Popen([*COMMAND, *map(str, words)], stderr=subprocess.PIPE, text=True, cwd=ROOT, **options)
 
 
+def succeed(*words, cwd=None, **variables):
+    result = subprocess.run(words, cwd=cwd, env=os.environ | variables, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
 def wait_for(condition):
     deadline = time.monotonic() + 120
     while not (found := condition()):

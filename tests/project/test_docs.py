@@ -4,7 +4,6 @@ import os
 import re
 import runpy
 import shlex
-import subprocess
 import sys
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from bids_app import Spec, __version__, load
 from bids_app.catalog.schema import TABLES
 from bids_app.cli.parser import COMMANDS, app_parser
 from bids_app.spec.files import presets
-from tests.support import COMMAND, MOTION, ROOT, Study, confounds, read, regional, save_table
+from tests.support import COMMAND, MOTION, ROOT, Study, confounds, read, regional, save_table, succeed
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -28,12 +27,6 @@ def blocks(language, *pages):
 def write_named_files(page, folder):
     for name, text in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", page.read_text(), re.DOTALL):
         (folder / name).write_text(text)
-
-
-def succeed(*words, cwd, **variables):
-    result = subprocess.run(words, cwd=cwd, env=os.environ | variables, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    return result.stdout
 
 
 def test_the_reference_pages_are_current():

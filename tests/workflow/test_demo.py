@@ -1,11 +1,7 @@
 """The demo's findings, files and reports, as someone gets them who installed the wheel."""
 
 import json
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
@@ -14,7 +10,7 @@ from playwright.sync_api import expect
 
 from tests.browser import opened
 from tests.installing import installed
-from tests.support import ROOT, read
+from tests.support import ROOT, read, validated
 
 pytestmark = pytest.mark.package
 
@@ -51,14 +47,7 @@ def test_the_files_match_the_manifest_and_every_column_is_described(demo):
 
 
 def test_the_bids_validator_accepts_the_output(demo):
-    folder = Path(sys.executable).parent
-    variables = {"PATH": f"{folder}:{os.environ['PATH']}", "DENO_NO_UPDATE_CHECK": "1"}
-    result = subprocess.run(
-        [folder / "bids-validator-deno", "--json", demo[0]], capture_output=True, env=os.environ | variables
-    )
-    report = json.loads(result.stdout)
-    assert [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"] == []
-    assert len(report["summary"]["subjects"]) == 16
+    assert len(validated(demo[0])["summary"]["subjects"]) == 16
 
 
 @pytest.mark.parametrize("name", ["sub-02.html", "group.html"])
