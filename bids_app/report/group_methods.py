@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bids_app.base.references import Reference
 from bids_app.spec.group import Group, GroupTest
-from bids_app.stats.bootstrap import LARGE_GROUP
+from bids_app.stats.design import LARGE_GROUP
 
 REFERENCES = {
     "zalesky2010": Reference(

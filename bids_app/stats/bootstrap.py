@@ -13,7 +13,6 @@ from bids_app.stats.design import AnyModel
 from bids_app.stats.groups import GroupsDesign
 from bids_app.stats.mixed import MixedModel
 
-LARGE_GROUP = 100  # people; where every group has as many, shuffles suffice
 _VALUES_AT_ONCE = 200_000
 
 

@@ -12,6 +12,7 @@ COLLINEAR = "the covariates are collinear with each other or with what is tested
 SINGLED_OUT = "a covariate singles out one person, as a category with one member does"
 CONSTANT = "the measure has no variance"
 SMALLEST_CELL = 3  # people, except between two groups, where Welch's t takes two
+LARGE_GROUP = 100  # people; where every group has as many, shuffles need no bootstrap
 
 # From random numbers (shuffles × rows), and whether to flip signs in place of exchanging people, to shuffles × keys.
 # The result is t, or for several coefficients the root of Wald's statistic over their number.

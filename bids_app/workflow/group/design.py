@@ -8,8 +8,7 @@ import pandas as pd
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, listing
 from bids_app.spec.group import GroupTest
-from bids_app.stats.bootstrap import LARGE_GROUP
-from bids_app.stats.design import COLLINEAR, SINGLED_OUT, SMALLEST_CELL, AnyDesign
+from bids_app.stats.design import COLLINEAR, LARGE_GROUP, SINGLED_OUT, SMALLEST_CELL, AnyDesign
 from bids_app.stats.groups import GroupsDesign
 from bids_app.stats.mixed import MixedDesign
 from bids_app.stats.model import Design, Kind
