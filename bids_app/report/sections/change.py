@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import pandas as pd
-from scipy.stats import binom, t
+from scipy.special import bdtrc, stdtrit
 
 from bids_app.analysis.surrogates import TOO_LIBERAL
 from bids_app.base.errors import counted
@@ -68,7 +68,7 @@ def run_answer(results: dict[str, StoredResult]) -> Answer:
         counts = Counter(caveat for own in said.values() for caveat in own.caveats)
         caveats = [text.replace("In this run", f"In {counted(n, 'run')}") for text, n in counts.items()]
         if tested:
-            kind = "weak" if found and binom.sf(found - 1, tested, _CHANCE) > SMALL_P else kind
+            kind = "weak" if found and bdtrc(found - 1, tested, _CHANCE) > SMALL_P else kind
             text = f"{_share(found, tested, len(said))} In {name}: {text[0].lower()}{text[1:]}"
             text = text.replace("more change than noise explains: ", "")
         source = None
@@ -108,7 +108,7 @@ def group_caveats(own: GroupNetwork) -> list[str]:
     if surrogates.method == "envelope" and nulls["participant_id"].nunique() > 1:
         caveats.append(_ADDS_UP)
     uneven = nulls.loc[nulls["measure"] == AMPLITUDE, "p_upper"].dropna() <= SMALL_P
-    if surrogates.method != "envelope" and binom.sf(uneven.sum() - 1, len(uneven), _CHANCE) <= SMALL_P:
+    if surrogates.method != "envelope" and bdtrc(uneven.sum() - 1, len(uneven), _CHANCE) <= SMALL_P:
         caveats.append(f"In {uneven.sum():,} of {counted(len(uneven), 'run')}, {findings.UNEVEN}")
     return caveats
 
@@ -150,7 +150,7 @@ def _group_verdict(own: GroupNetwork) -> tuple[str, str, list[str]]:
 
 
 def _kind(found: int, runs: int) -> str:
-    sure, likely = (binom.sf(found - 1, runs, rate) <= SMALL_P for rate in (_MOST_BY_CHANCE, _CHANCE))
+    sure, likely = (bdtrc(found - 1, runs, rate) <= SMALL_P for rate in (_MOST_BY_CHANCE, _CHANCE))
     return "change" if sure or found == runs else "weak" if likely else "noise"
 
 
@@ -160,7 +160,7 @@ def _size(nulls: pd.DataFrame) -> str:
     measure = drawn.groupby("measure")["value"].median().idxmax() if len(drawn) else nulls["measure"].iloc[0]
     people = nulls[nulls["measure"] == measure].groupby("participant_id")[["observed", "null_mean", "excess"]].mean()
     observed, noise, excess = people.mean()
-    reach = t.ppf(0.975, len(people) - 1) * people["excess"].sem()
+    reach = stdtrit(len(people) - 1, 0.975) * people["excess"].sem()
     interval = f", 95% interval {number(excess - reach, 2)} to {number(excess + reach, 2)}" * (len(people) > 1)
     return (
         f"Mean {HEADLINES[str(measure)].name.lower()} is {number(observed)} against {number(noise)} in noise "
