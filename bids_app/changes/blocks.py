@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bids_app.base.arrays import Array
+from bids_app.base.arrays import Array, row_blocks
 from bids_app.changes.frames import Frames
 from bids_app.changes.similarity import centred
 
@@ -21,6 +21,7 @@ class Blocks:
     """Spikes and bursts stay inside a block when blocks are permuted, and so do not count as change."""
 
     starts: Array  # the first frame of each
+    sizes: Array  # in frames
     times: Array  # their middles, in seconds
     parts: Array  # blocks of different joined runs are never compared or exchanged
     seconds: float
@@ -38,8 +39,9 @@ class Blocks:
             span = elapsed[-1] + frames.seconds
             places[parts == part] = (elapsed + frames.seconds / 2) * max(1, round(span / seconds)) // span
         starts = np.flatnonzero(np.append(True, (np.diff(places) != 0) | (np.diff(parts) != 0)))
-        middles = np.add.reduceat(times, starts) / np.diff(starts, append=len(times))
-        return cls(starts, middles, parts[starts], seconds, block_sums(used.astype(float), starts))
+        sizes = np.diff(starts, append=len(times))
+        middles = np.add.reduceat(times, starts) / sizes
+        return cls(starts, sizes, middles, parts[starts], seconds, block_sums(used.astype(float), starts))
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -54,10 +56,18 @@ class Blocks:
         sizes = np.bincount(self.parts)
         return math.prod(math.factorial(size) for size in sizes[sizes > 3].tolist()) >= math.factorial(FEWEST_BLOCKS)
 
+    @cached_property
+    def _pairs(self) -> tuple[Array, ...]:
+        return np.nonzero(np.triu(self.compared))
+
+    @cached_property
+    def members(self) -> Array:
+        """Blocks × frames, with 1 where a frame is in a block."""
+        return np.repeat(np.eye(len(self), dtype=np.float32), self.sizes, axis=1)
+
     def pooled(self, sums: Array) -> Array:
-        """Sums over blocks × blocks (the last axes), as one value of equal variance for each pair of blocks."""
-        first, second = np.nonzero(np.triu(self.compared))
-        return sums[..., first, second] / np.sqrt(np.maximum(self.counts[first, second], 1))
+        """Sums over blocks × blocks (the first axes), as one value of equal variance for each pair of blocks."""
+        return sums[self._pairs].T / np.sqrt(np.maximum(self.counts[self._pairs], 1))
 
     def orders(self, count: int, rng: np.random.Generator) -> Array:
         """The run's own order, then `count` random ones."""
@@ -68,13 +78,13 @@ class Blocks:
     def scores(self, pooled: Array, orders: Array) -> Array:
         """Maps × orders × time scales: how much more alike near blocks are, in SDs over the orders."""
         lags = np.abs(np.subtract.outer(self.times, self.times)) / max(self.seconds, BLOCK_SECONDS)
-        first, second = np.nonzero(np.triu(self.compared))
+        nearness = [centred(np.exp(-lags / scale), self.compared) for scale in TIME_SCALES]
         scores = np.empty((len(pooled), len(orders), len(TIME_SCALES)))
-        for index, scale in enumerate(TIME_SCALES):
-            nearness = centred(np.exp(-lags / scale), self.compared)
-            for start in range(0, len(orders), 250):
-                some = orders[start : start + 250]
-                scores[:, start : start + 250, index] = pooled @ nearness[some[:, first], some[:, second]].T
+        for some in row_blocks(len(orders), pooled.shape[1]):
+            first, second = (orders[some].take(ends, axis=1) for ends in self._pairs)
+            places = first * len(self) + second
+            for index, weights in enumerate(nearness):
+                scores[:, some, index] = pooled @ weights.take(places).T
         return standardised(scores)
 
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from bids_app.base.arrays import Array
 from bids_app.base.caveats import Caveat, CaveatKind
+from bids_app.base.jit import bare_kernel
 from bids_app.base.seeds import Seed
 from bids_app.base.threads import thread_map
-from bids_app.changes.blocks import FEWEST_BLOCKS, SHORT_BLOCK_SECONDS, Blocks, block_sums, p_of_maximum
+from bids_app.changes.blocks import FEWEST_BLOCKS, SHORT_BLOCK_SECONDS, Blocks, p_of_maximum
 from bids_app.changes.frames import Frames
 from bids_app.changes.similarity import Mapper, Moments, centred, excess, far_pairs
 from bids_app.changes.whitening import Whitener, degrees_of_freedom, levelled
@@ -125,15 +126,15 @@ class ChangeDetector:
         return RunTest(float(scores[0].mean()), float(p), similarity, self._regional(excess(links), varies))
 
     def _pooled(self, matrix: Array) -> Array:
-        return self.blocks.pooled(block_sums(matrix, self.blocks.starts))
+        return self.blocks.pooled(self.blocks.members @ matrix @ self.blocks.members.T)
 
     def _link_sums(self, moments: Moments) -> Array:
         """Regions × pairs of blocks: how alike the products of a region with all others are in the two."""
-        series, starts, cosines = moments.partial_series(), self.blocks.starts, moments.cosines * self.used
-        sums = np.zeros((len(series), len(starts), len(starts)), series.dtype)
-        for block, (first, stop) in enumerate(itertools.pairwise(starts)):
-            later = (series[:, first:stop] @ cosines[first:stop, stop:]) * series[:, stop:]
-            sums[:, block, block + 1 :] = np.add.reduceat(later, starts[block + 1 :] - stop, axis=1)
+        series, cosines = np.ascontiguousarray(moments.partial_series().T), moments.cosines * self.used
+        sums = np.zeros((len(self.blocks), len(self.blocks), series.shape[1]), series.dtype)
+        for block, (first, stop) in enumerate(itertools.pairwise(self.blocks.starts)):
+            later = cosines[stop:, first:stop] @ series[first:stop]
+            _add_products(later, series[stop:], self.blocks.sizes[block + 1 :], sums[block, block + 1 :])
         return self.blocks.pooled(sums)
 
     def _regional(self, pooled: Array, tested: Array) -> RegionalTest:
@@ -169,6 +170,17 @@ class ChangeDetector:
 
         tested = np.array([len(rows) >= FEWEST_ROWS for rows in all_rows])
         return self._regional(np.array([*thread_map(pooled, np.flatnonzero(tested).tolist(), self.threads)]), tested)
+
+
+@bare_kernel
+def _add_products(left: Array, right: Array, sizes: Array, sums: Array) -> None:
+    """Add up `left * right` over consecutive groups of rows of these sizes."""
+    row = 0
+    for group in range(len(sizes)):
+        for _ in range(sizes[group]):
+            for column in range(sums.shape[1]):
+                sums[group, column] += left[row, column] * right[row, column]
+            row += 1
 
 
 def patches(space: Space) -> Iterator[Array]:

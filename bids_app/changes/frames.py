@@ -32,6 +32,8 @@ class Frames:
         changes = (np.diff(retained // width) > 0) | (np.diff(parts_of(timeline, retained)) > 0)
         starts = np.flatnonzero(np.append(True, changes))
         operator = _coarse_operator(timeline, confounds, settings, raw_width)
+        if width == 1 and not timeline.seams:  # to the last bit, so that the surrogates' pass band serves here too
+            return cls(timeline, width, starts, operator)
         matrix = _frame_means(operator.matrix, starts, parts_of(timeline, retained[starts]))
         return cls(timeline, width, starts, Operator(operator.times, matrix))
 

@@ -1,13 +1,14 @@
 """The similarity map: for each two frames, how alike their connectivity is."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs, solve_triangular
+from scipy.linalg import eigvalsh, get_lapack_funcs, solve_triangular
 
 from bids_app.base.arrays import Array
+from bids_app.base.jit import kernel
 from bids_app.changes.frames import Frames
 from bids_app.changes.whitening import Whitener, degrees_of_freedom
 
@@ -17,6 +18,7 @@ RUNNING_SD_SECONDS = 15
 # the traces of those that left no record look like change.
 SLOWEST_HZ = 0.014
 _PRIOR_PAIRS = 20  # the longest lags have too few pairs for a mean
+_STRETCH = 128  # frames whose running means take one product
 _PRECISION = np.float32
 _TINY = 1e-20
 
@@ -49,50 +51,74 @@ class Mapper:
         return self.whitener.to_raw.T @ (member / np.sqrt(np.maximum(member.sum(axis=0), 1))).astype(_PRECISION)
 
     @cached_property
-    def _running_mean(self) -> Array:
+    def _running_weights(self) -> list[tuple[slice, slice, Array]]:
+        """For each stretch of frames: the frames within its reach, and their weights."""
         times, parts = self.frames.times, self.frames.parts
         width = max(RUNNING_SD_SECONDS, 4 * self.frames.seconds)
         squares = (np.subtract.outer(times, times) / width) ** 2
         weights = np.exp(-0.5 * np.minimum(squares, 40)) * (squares < 40) * (parts[:, None] == parts)
-        return (weights / weights.sum(axis=0)).astype(_PRECISION)
+        weights, found = (weights / weights.sum(axis=0)).astype(_PRECISION), []
+        for stretch in (slice(start, start + _STRETCH) for start in range(0, len(times), _STRETCH)):
+            first, last = np.flatnonzero(weights[:, stretch].any(axis=1))[[0, -1]]
+            found.append((stretch, reach := slice(first, last + 1), weights[reach, stretch].copy()))
+        return found
+
+    def _levelled(self, series: Array) -> Array:
+        """Each row over its running SD, and of length 1."""
+        squares = series**2
+        for stretch, reach, weights in self._running_weights:
+            series[:, stretch] /= np.sqrt(squares[:, reach] @ weights + _TINY)
+        series /= np.sqrt(np.einsum("ij,ij->i", series, series) + _TINY)[:, None]
+        return series
 
     @cached_property
     def _high_pass(self) -> Array:
         """A gain for each coefficient, by the frequency of the sine that has its autocorrelation."""
         waves, step = self.whitener.to_raw, np.median(np.diff(self.whitener.times))
         hertz = np.arccos((waves[1:] * waves[:-1]).sum(axis=0).clip(-1, 1)) / (2 * np.pi * step)
-        return hertz**2 / np.sqrt(hertz**4 + SLOWEST_HZ**4)
+        return (hertz**2 / np.sqrt(hertz**4 + SLOWEST_HZ**4)).astype(_PRECISION)
 
     def coefficients(self, rows: Array) -> Array:
         return self.whitener.coefficients(self.frames.z_scores(rows)) * self._high_pass
 
     def moments(self, coefficients: Array, share: float, copies: int, rng: np.random.Generator) -> Iterator[Moments]:
         """The run's, then those of its copies. Whitening over space keeps about `share` of the dimensions."""
-        wanted = share * min(degrees_of_freedom(coefficients), len(coefficients))
-        coefficients, ridge = coefficients.astype(_PRECISION), None
+        wanted, ridge = share * min(degrees_of_freedom(coefficients), len(coefficients)), None
         for copy in range(copies + 1):
             signs = rng.choice(np.array([-1, 1], _PRECISION), coefficients.shape[1]) if copy else 1
-            series = (coefficients * signs) @ self._to_frames
-            series /= np.sqrt(series**2 @ self._running_mean + _TINY)
-            series /= np.sqrt((series**2).sum(axis=1, keepdims=True) + _TINY)
+            series = self._levelled((coefficients * signs) @ self._to_frames)
             gram = series @ series.T if len(series) <= series.shape[1] else series.T @ series
-            ridge = ridge or _ridge(np.linalg.eigvalsh(gram), wanted)
-            moments = _whitened_over_space(series, gram, ridge)
-            yield replace(moments, cosines=self._less_autocorrelation(moments.cosines))
+            ridge = ridge or _ridge(eigvalsh(gram, driver="ev", check_finite=False), wanted)
+            yield self._moments(*_whitened_over_space(series, gram, ridge))
+
+    def _moments(self, products: Array, by_precision: Callable[[], Array]) -> Moments:
+        scale = 1 / np.sqrt(np.maximum(products.diagonal(), 1e-4 * products.diagonal().mean()))
+        _to_cosines(products, scale, self._places)
+        return Moments(products, lambda: by_precision() * scale)
 
     @cached_property
-    def _lags(self) -> Array:
-        places = self.frames.first_volumes // self.frames.width
-        return np.abs(places[:, None] - places)
+    def _places(self) -> Array:
+        return (self.frames.first_volumes // self.frames.width).astype(np.int64)
 
-    @cached_property
-    def _pairs_by_lag(self) -> Array:
-        return np.bincount(self._lags.ravel()) + _PRIOR_PAIRS
 
-    def _less_autocorrelation(self, cosines: Array) -> Array:
-        """A filter that left no record rings for longer in the run than in its copies."""
-        means = np.bincount(self._lags.ravel(), cosines.ravel()) / self._pairs_by_lag
-        return cosines - means.astype(_PRECISION)[self._lags]
+@kernel
+def _to_cosines(products: Array, scale: Array, places: Array) -> None:
+    """In place, less the mean at each lag: a filter with no record rings for longer in the run than in its copies."""
+    sums, pairs = np.zeros(places[-1] - places[0] + 1), np.zeros(places[-1] - places[0] + 1)
+    for row in range(len(products)):
+        for column in range(len(products)):
+            products[row, column] *= scale[row] * scale[column]
+        for column in range(row):
+            lag = np.uint64(places[row] - places[column])
+            sums[lag] += 2 * products[row, column]
+            pairs[lag] += 2
+        sums[0] += products[row, row]
+        pairs[0] += 1
+    for at in range(len(sums)):
+        sums[at] /= pairs[at] + _PRIOR_PAIRS
+    for row in range(len(products)):
+        for column in range(len(products)):
+            products[row, column] -= sums[np.uint64(abs(places[row] - places[column]))]
 
 
 def far_pairs(frames: Frames) -> Array:
@@ -124,8 +150,8 @@ def _ridge(values: Array, total: float) -> float:
     return float(np.exp(np.interp(total, totals, np.log(ridges))))
 
 
-def _whitened_over_space(series: Array, gram: Array, ridge: float) -> Moments:
-    """By Xᵀ(XXᵀ + c)⁻¹X = 1 − c(XᵀX + c)⁻¹, whichever inverts the smaller matrix."""
+def _whitened_over_space(series: Array, gram: Array, ridge: float) -> tuple[Array, Callable[[], Array]]:
+    """Xᵀ(XXᵀ + c)⁻¹X = 1 − c(XᵀX + c)⁻¹, whichever inverts the smaller matrix, and a maker of (XXᵀ + c)⁻¹X."""
     potrf, potri = get_lapack_funcs(("potrf", "potri"), (gram,))
     gram[np.diag_indices(len(gram))] += ridge
     factor = potrf(gram.T, lower=True, overwrite_a=True)[0]
@@ -144,7 +170,4 @@ def _whitened_over_space(series: Array, gram: Array, ridge: float) -> Moments:
         def by_precision() -> Array:
             return series @ (inverse + np.tril(inverse, -1).T)
 
-    scale = 1 / np.sqrt(np.maximum(products.diagonal(), 1e-4 * products.diagonal().mean()))
-    products *= scale
-    products *= scale[:, None]
-    return Moments(products, lambda: by_precision() * scale)
+    return np.ascontiguousarray(products), by_precision

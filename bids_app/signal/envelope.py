@@ -3,7 +3,7 @@
 import numpy as np
 
 from bids_app.base.arrays import Array, ratio
-from bids_app.signal.matched import Basis, Operator, has_stop_band, matched_basis
+from bids_app.signal.matched import Basis, Operator, PassBand, has_stop_band, matched_basis, solve_basis
 
 SAMPLED_ROWS = 1000
 _ROUNDS = 6
@@ -36,7 +36,7 @@ def envelope_basis(rows: Array, operator: Operator) -> Basis:
     operator = Operator(
         operator.times, operator.matrix @ plain.analysis @ earlier_filter(rows, plain) @ plain.synthesis
     )
-    return matched_basis(operator, _fit_scale(rows, operator, smoother))
+    return solve_basis(operator.times, _fit_scale(rows, operator, smoother)[:, None] * operator.matrix)
 
 
 def strength_smoother(rows: Array, plain: Basis, times: Array, width: float) -> Array:
@@ -81,11 +81,11 @@ def _fit_scale(rows: Array, operator: Operator, smoother: Array) -> Array:
     """
     scale = np.ones(len(operator.times))
     for _ in range(_ROUNDS):
-        basis = matched_basis(operator, scale)
-        coefficients = rows @ basis.analysis
+        band = PassBand.solve(operator.times, scale[:, None] * operator.matrix)
+        rotation = band.rotation()
+        coefficients, to_raw = rows @ band.whitener @ rotation, band.waves @ rotation
         floor = _NEGLIGIBLE * (coefficients**2).mean(axis=0).max()
         coefficients = evened(coefficients / np.sqrt((coefficients**2).mean(axis=0) + floor))
-        to_raw = (scale[:, None] * operator.matrix) @ basis.analysis
         found, expected = ((coefficients @ to_raw.T) ** 2).mean(axis=0), to_raw**2 @ (coefficients**2).mean(axis=0)
         scale = corrected_scale(scale, found, expected, smoother)
     return scale

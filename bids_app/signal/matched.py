@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from bids_app.base.arrays import Array
 SLOW_NOISE = 0.6  # its autocorrelation after two seconds
 _WEAKEST = 1e-6  # of the strongest direction's variance
 _STOP_BAND = 2e-3  # of the power in the pass band
-_REMEMBERED_VOLUMES = 2500  # such a basis takes 100 MB
+_REMEMBERED_VOLUMES = 1600  # such a pass band takes 100 MB
 
 
 @dataclass(frozen=True)
@@ -31,35 +32,59 @@ class Basis:
     n_fixed: int = 0  # so many of the last coefficients are no noise, and keep their signs
 
 
-_latest: dict[bytes, Basis] = {}
+@dataclass(frozen=True)
+class PassBand:
+    """The directions that an operator lets through. Solving them is most of the cost of a run of region series."""
+
+    times: Array
+    variances: Array  # of white noise in each direction
+    directions: Array  # denoised volumes × directions
+    whitener: Array  # the same, each over its SD
+    waves: Array  # raw volumes × directions, orthonormal
+
+    @classmethod
+    def solve(cls, times: Array, matrix: Array) -> "PassBand":
+        variances, directions = np.linalg.eigh(matrix.T @ matrix)
+        kept = variances > _WEAKEST * variances[-1]
+        variances, directions = variances[kept], directions[:, kept]
+        whitener = directions / np.sqrt(variances)
+        return cls(times, variances, directions, whitener, matrix @ whitener)
+
+    def rotation(self) -> Array:
+        """Of the waves, such that slow noise is independent in them too."""
+        slow = SLOW_NOISE ** (np.abs(np.subtract.outer(self.times, self.times)) / 2)
+        return np.linalg.eigh(self.waves.T @ slow @ self.waves)[1]
+
+    @cached_property
+    def basis(self) -> Basis:
+        rotation, variances = self.rotation(), self.variances
+        analysis, synthesis = self.whitener @ rotation, rotation.T @ (self.directions * np.sqrt(variances)).T
+        analysis.flags.writeable = synthesis.flags.writeable = False
+        return Basis(analysis, synthesis, float(variances.sum() ** 2 / (variances**2).sum()))
 
 
-def matched_basis(operator: Operator, scale: Array | None = None) -> Basis:
-    """The basis that makes both white and slow noise diagonal after denoising. `scale` is each raw volume's."""
-    if scale is not None:
-        return solve_basis(operator.times, scale[:, None] * operator.matrix)
+_latest: dict[bytes, PassBand] = {}
+
+
+def pass_band(operator: Operator) -> PassBand:
+    """The latest is kept, for the run's other tests and for later runs with its timing and no confounds."""
     if len(operator.times) > _REMEMBERED_VOLUMES:
-        return solve_basis(operator.times, operator.matrix)
-    # Runs with the same timing and no confounds share their operator, and mostly follow each other.
+        return PassBand.solve(operator.times, operator.matrix)
     key = hashlib.sha256(operator.times.tobytes() + operator.matrix.tobytes()).digest()
-    if (basis := _latest.get(key)) is None:
+    if (band := _latest.get(key)) is None:
         _latest.clear()
-        basis = _latest[key] = solve_basis(operator.times, operator.matrix)
-        basis.analysis.flags.writeable = basis.synthesis.flags.writeable = False
-    return basis
+        band = _latest[key] = PassBand.solve(operator.times, operator.matrix)
+    return band
+
+
+def matched_basis(operator: Operator) -> Basis:
+    """The basis that makes both white and slow noise diagonal after denoising."""
+    return pass_band(operator).basis
 
 
 def solve_basis(times: Array, matrix: Array) -> Basis:
     """The matched basis of an operator that no other run shares."""
-    variances, directions = np.linalg.eigh(matrix.T @ matrix)
-    kept = variances > _WEAKEST * variances[-1]
-    variances, directions = variances[kept], directions[:, kept]
-    whitener = directions / np.sqrt(variances)
-    whitened = matrix @ whitener
-    slow = SLOW_NOISE ** (np.abs(np.subtract.outer(times, times)) / 2)
-    rotation = np.linalg.eigh(whitened.T @ slow @ whitened)[1]
-    synthesis = rotation.T @ (directions * np.sqrt(variances)).T
-    return Basis(whitener @ rotation, synthesis, float(variances.sum() ** 2 / (variances**2).sum()))
+    return PassBand.solve(times, matrix).basis
 
 
 def has_stop_band(rows: Array, basis: Basis) -> bool:

@@ -14,10 +14,10 @@ from bids_app.changes.frames import Frames
 from bids_app.changes.pooled import SimilarityMap
 from bids_app.changes.segments import best_partition, segment_gains
 from bids_app.changes.shared import boundary_scores, flip_test
-from bids_app.changes.similarity import Mapper, centred, far_pairs
+from bids_app.changes.similarity import Mapper, Moments, centred, far_pairs
 from bids_app.changes.whitening import Whitener, degrees_of_freedom, levelled
-from bids_app.signal.denoise import denoise
-from bids_app.signal.matched import SLOW_NOISE, matched_basis
+from bids_app.signal.denoise import denoise, denoising_operator
+from bids_app.signal.matched import matched_basis, pass_band, solve_basis
 from bids_app.signal.run import Timeline
 from bids_app.spec.inputs import Denoise
 from tests.support import regional
@@ -29,11 +29,11 @@ def frames_of(volumes=100, tr=2, settings=BAND):
     return Frames.of(Timeline(tr, np.ones(volumes, bool)), None, settings)
 
 
-@pytest.mark.parametrize("regions", [20, 130])  # fewer than frames, and more
+@pytest.mark.parametrize("regions", [20, 170])  # fewer than frames, and more
 def test_cosines_and_partial_series_equal_a_literal_whitening(regions):
-    frames = frames_of(settings=Denoise())
+    frames = frames_of(150, settings=Denoise())
     mapper = Mapper(frames, Whitener.of(frames.operator))
-    coefficients = mapper.coefficients(regional(volumes=100, regions=regions).T)
+    coefficients = mapper.coefficients(regional(volumes=150, regions=regions).T)
     found = next(mapper.moments(coefficients, 0.2, 0, None))
 
     series = coefficients @ mapper.whitener.to_raw.T
@@ -47,19 +47,37 @@ def test_cosines_and_partial_series_equal_a_literal_whitening(regions):
     whitened = (vectors / np.sqrt(values + ridge)).T @ series
     lengths = np.linalg.norm(whitened, axis=0)
     cosines = (whitened / lengths).T @ (whitened / lengths)
-    by_lag = [2 * np.trace(cosines, lag) / (2 * (100 - lag) + 20) if lag else 100 / 120 for lag in range(100)]
+    by_lag = [2 * np.trace(cosines, lag) / (2 * (150 - lag) + 20) if lag else 150 / 170 for lag in range(150)]
     assert found.cosines == pytest.approx(cosines - toeplitz(by_lag), abs=2e-3)
     partial = np.linalg.solve(series @ series.T + ridge * np.eye(regions), series) / lengths
     assert np.corrcoef(found.partial_series().ravel(), partial.ravel())[0, 1] > 0.9999
 
 
-def test_a_rescaled_whitener_spans_the_matched_basis_of_that_scale():
-    operator = frames_of(settings=Denoise(detrend="linear")).operator
-    scale = np.exp(0.3 * np.random.default_rng(0).normal(size=100))
-    slow = SLOW_NOISE ** (np.abs(np.subtract.outer(operator.times, operator.times)) / 2)
-    found = Whitener.of(operator).scaled(scale, slow.astype(np.float32))
-    expected = scale[:, None] * operator.matrix @ matched_basis(operator, scale).analysis
-    assert np.abs((found.to_raw * expected).sum(axis=0)) == pytest.approx(1, abs=0.02)
+@pytest.mark.parametrize("settings", [Denoise(detrend="linear"), Denoise(band=(0.03, 0.1))])  # few waves stopped, many
+def test_a_rescaled_whitener_has_the_matched_basis_of_that_scale(settings):
+    operator = frames_of(settings=settings).operator
+    scale, rows = np.exp(0.3 * np.random.default_rng(0).normal(size=100)), regional(volumes=100).T @ operator.matrix
+    found = Whitener.of(operator).scaled(scale, operator.times)
+    passed = scale[:, None] * operator.matrix @ matched_basis(operator).analysis
+    analysis = matched_basis(operator).analysis @ solve_basis(operator.times, passed).analysis
+    signs = (found.to_raw * (scale[:, None] * operator.matrix @ analysis)).sum(axis=0)
+    assert np.abs(signs) == pytest.approx(1, abs=1e-3)
+    assert rows @ found.inverse @ found.to_raw * signs == pytest.approx(rows @ analysis, abs=0.02)
+
+
+def test_link_sums_equal_a_sum_over_each_pair_of_frames():
+    rng, timeline = np.random.default_rng(0), Timeline(2, np.arange(100) % 11 > 0)
+    detector = ChangeDetector(np.empty(0), timeline, None, Denoise(), Seed(""))
+    series, cosines = rng.standard_normal((5, 90), np.float32), np.corrcoef(rng.normal(size=(90, 9)), dtype=np.float32)
+    found, blocks = detector._link_sums(Moments(cosines, lambda: series)), detector.blocks
+    for region, row in enumerate(series):
+        sums = block_sums(np.outer(row, row) * cosines * detector.used, blocks.starts) / np.sqrt(blocks.counts)
+        assert found[region] == pytest.approx(sums[np.triu_indices(len(blocks), 1)], abs=1e-5)
+
+
+def test_the_frames_of_a_slow_run_share_the_surrogates_pass_band():
+    frames = frames_of()
+    assert pass_band(frames.operator) is pass_band(denoising_operator(frames.timeline, None, BAND))
 
 
 def test_levelling_evens_out_a_loud_stretch():
