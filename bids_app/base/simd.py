@@ -21,7 +21,8 @@ LANES = 16
 BLOCK = 4 * LANES
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
-_PAIR_SUMS = ir.VectorType(_I32, LANES // 2)
+_PAIR_SUMS, _COUNTS = ir.VectorType(_I32, LANES // 2), ir.VectorType(_I32, LANES)
+RANK_STEP = 4
 
 
 class _Emitter:
@@ -40,9 +41,11 @@ class _Emitter:
     def index(self, position: int) -> Any:
         return self.context.cast(self.builder, self.arguments[position], self.types[position], types.int64)
 
-    def load(self, address: Any, offset: Any) -> Any:
-        pointer = self.builder.bitcast(self.builder.gep(address, [offset]), self.vector.as_pointer())
-        return self.builder.load(pointer, align=2)
+    def load(self, address: Any, offset: Any, lanes: int = LANES) -> Any:
+        vector = ir.VectorType(address.type.pointee, lanes)
+        return self.builder.load(
+            self.builder.bitcast(self.builder.gep(address, [offset]), vector.as_pointer()), align=2
+        )
 
     def spread(self, value: Any, vector: Any) -> Any:
         first = self.builder.insert_element(vector(None), value, _I32(0))
@@ -53,10 +56,10 @@ class _Emitter:
 
     def add_paired_products(self, accumulator: Any, left: Any, right: Any) -> None:
         """Multiply 16-bit lanes and add each two neighbours, which x86 does in one instruction."""
-        products = self.builder.mul(*(self.builder.sext(own, ir.VectorType(_I32, LANES)) for own in (left, right)))
-        even, odd = (
-            self.builder.shuffle_vector(products, products, _PAIR_SUMS(list(range(at, LANES, 2)))) for at in (0, 1)
-        )
+        lanes = left.type.count
+        products = self.builder.mul(*(self.builder.sext(own, ir.VectorType(_I32, lanes)) for own in (left, right)))
+        halves = (ir.VectorType(_I32, lanes // 2)(list(range(at, lanes, 2))) for at in (0, 1))
+        even, odd = (self.builder.shuffle_vector(products, products, half) for half in halves)
         self.builder.store(self.builder.add(self.builder.add(even, odd), self.builder.load(accumulator)), accumulator)
 
     def add_product(self, accumulator: Any, left: Any, right: Any) -> None:
@@ -121,17 +124,17 @@ def _count_products(_: Any, rows: Any, i: Any, blocks: Any, j: Any, low: Any, hi
         code = _Emitter(context, builder, signature, arguments)
         (row, _), (block, n_pairs) = code.row(0), code.row(2)
         pairs = builder.bitcast(row, _I32.as_pointer())
-        sums = [code.accumulator(_PAIR_SUMS) for _ in range(2 * BLOCK // LANES)]
+        sums = [code.accumulator(_COUNTS) for _ in range(BLOCK // LANES)]
         with code.loop(n_pairs) as at:
-            pair = builder.bitcast(code.spread(builder.load(builder.gep(pairs, [at])), _PAIR_SUMS), code.vector)
+            pair = code.spread(builder.load(builder.gep(pairs, [at])), _COUNTS)
+            pair = builder.bitcast(pair, ir.VectorType(code.scalar, 2 * LANES))
             for part, products in enumerate(sums):
-                offset = builder.add(builder.mul(at, _I64(2 * BLOCK)), _I64(part * LANES))
-                code.add_paired_products(products, pair, code.load(block, offset))
+                offset = builder.add(builder.mul(at, _I64(2 * BLOCK)), _I64(2 * part * LANES))
+                code.add_paired_products(products, pair, code.load(block, offset, 2 * LANES))
         counts = []
         for comparison, bound in ((">=", arguments[4]), (">", arguments[5])):
-            bounds = code.spread(bound, _PAIR_SUMS)
-            holds = (builder.icmp_signed(comparison, builder.load(products), bounds) for products in sums)
-            counts.append(code.fold(reduce(builder.add, (builder.zext(own, _PAIR_SUMS) for own in holds)), builder.add))
+            holds = (builder.icmp_signed(comparison, builder.load(own), code.spread(bound, _COUNTS)) for own in sums)
+            counts.append(code.fold(reduce(builder.add, (builder.zext(own, _COUNTS) for own in holds)), builder.add))
         return context.make_tuple(builder, signature.return_type, counts)
 
     signature = types.UniTuple(types.int32, 2)(rows, i, blocks, j, types.int32, types.int32)
@@ -141,16 +144,16 @@ def _count_products(_: Any, rows: Any, i: Any, blocks: Any, j: Any, low: Any, hi
 @intrinsic
 def _rank_lanes(_: Any, ranks: Any, i: Any, values: Any, start: Any, length: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        code, whole = _Emitter(context, builder, signature, arguments), ir.VectorType(_I32, LANES)
+        code = _Emitter(context, builder, signature, arguments)
         data, start = code.data(2), code.index(3)
-        floats = ir.VectorType(ir.FloatType(), LANES)
-        own = builder.load(builder.bitcast(builder.gep(data, [start]), floats.as_pointer()), align=4)
-        counts = code.accumulator(whole)
-        with code.loop(code.index(4)) as at:
-            is_above = builder.fcmp_ordered(">", own, code.spread(builder.load(builder.gep(data, [at])), floats))
-            builder.store(builder.sub(builder.load(counts), builder.sext(is_above, whole)), counts)
-        target = builder.bitcast(builder.gep(code.row(0)[0], [start]), whole.as_pointer())
-        builder.store(builder.load(counts), target, align=4)
+        own, counts = code.load(data, start), [code.accumulator(_COUNTS) for _ in range(RANK_STEP)]
+        with code.loop(code.index(4), RANK_STEP) as at:  # separate counts need not wait for each other
+            for offset, count in enumerate(counts):
+                other = code.spread(builder.load(builder.gep(data, [builder.add(at, _I64(offset))])), own.type)
+                is_above = builder.fcmp_ordered(">", own, other)
+                builder.store(builder.sub(builder.load(count), builder.sext(is_above, _COUNTS)), count)
+        target = builder.bitcast(builder.gep(code.row(0)[0], [start]), _COUNTS.as_pointer())
+        builder.store(reduce(builder.add, map(builder.load, counts)), target, align=4)
         return context.get_dummy_value()
 
     fits = _contiguous(types.int32, ranks) and _contiguous(types.float32, values)
@@ -216,4 +219,5 @@ whole_dot: Any = _whole_dot
 # Both hold 16-bit integers, and the matrix has its value (t, column) at b[j, t // 2, 2 * column + t % 2].
 count_products: Any = _count_products
 # rank_lanes(a, i, x, k, n) sets a[i, t] to how many of x[:n] are less than x[t], for the LANES places from k on.
+# n is rounded up to a multiple of RANK_STEP.
 rank_lanes: Any = _rank_lanes

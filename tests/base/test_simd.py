@@ -62,7 +62,7 @@ def test_count_products_includes_the_low_bound_and_not_the_high(rng):
 def test_rank_lanes_counts_smaller_values_and_writes_only_its_lanes(rng):
     values, ranks = rng.integers(-5, 5, 3 * LANES).astype(np.float32), np.full((2, 3 * LANES), -1, np.int32)
     expected = ranks.copy()
-    expected[1, LANES : 2 * LANES] = (values[:37] < values[LANES : 2 * LANES, None]).sum(axis=1)
+    expected[1, LANES : 2 * LANES] = (values[:40] < values[LANES : 2 * LANES, None]).sum(axis=1)
     compiled(simd.rank_lanes)(ranks, 1, values, LANES, 37)
     assert (ranks == expected).all()
 

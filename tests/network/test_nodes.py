@@ -40,7 +40,7 @@ def test_growth_equals_the_literal_rules(priority, regularization, threshold, se
     series = bold(seed, 17 + 10 * seed, mask.shape)[mask]
     seeds = rng.choice(len(series), 6, replace=False)
     unit = unit_window(series, np.arange(series.shape[1]))
-    owner = grow(unit, face_neighbors(mask), seeds, priority, regularization, threshold)
+    owner = grow(unit, series.shape[1], face_neighbors(mask), seeds, priority, regularization, threshold)
     expected = literal.grow(series, literal.neighbours(mask), list(seeds), priority, regularization, threshold)
     assert [set(np.flatnonzero(owner == node)) for node in range(6)] == list(map(set, expected))
 
@@ -50,7 +50,7 @@ def test_growth_is_exact_where_the_screen_cannot_decide():
     mask = np.ones((8, 6, 4), bool)
     series = np.random.default_rng(0).normal(size=30) + 1e-4 * bold(1, 30, mask.shape)[mask]
     seeds = np.arange(0, 140, 2)
-    owner = grow(unit_window(series, np.arange(30)), face_neighbors(mask), seeds, "min-correlation", 0, 0.1)
+    owner = grow(unit_window(series, np.arange(30)), 30, face_neighbors(mask), seeds, "min-correlation", 0, 0.1)
     expected = literal.grow(series, literal.neighbours(mask), list(seeds), "min-correlation", 0, 0.1)
     assert [set(np.flatnonzero(owner == node)) for node in range(70)] == list(map(set, expected))
 
@@ -60,7 +60,7 @@ def test_the_screen_loses_no_negative_or_close_score(shared, threshold):
     mask, rng = np.ones((5, 4, 3), bool), np.random.default_rng(0)
     series = shared * rng.normal(size=9) + rng.normal(size=(60, 9))
     seeds = np.arange(0, 60, 6)
-    owner = grow(unit_window(series, np.arange(9)), face_neighbors(mask), seeds, "consistency", 0, threshold)
+    owner = grow(unit_window(series, np.arange(9)), 9, face_neighbors(mask), seeds, "consistency", 0, threshold)
     expected = literal.grow(series, literal.neighbours(mask), list(seeds), "consistency", 0, threshold)
     assert [set(np.flatnonzero(owner == node)) for node in range(10)] == list(map(set, expected))
 
@@ -69,7 +69,7 @@ def test_the_screen_loses_no_negative_or_close_score(shared, threshold):
 def test_a_tie_goes_to_the_lowest_node(priority):
     series = np.array([[1.0, 2, 4, 3], [1, 3, 2, 5], [1, 2, 4, 3]])
     neighbors = face_neighbors(np.ones((3, 1, 1), bool))
-    assert list(grow(unit_window(series, np.arange(4)), neighbors, np.array([2, 0]), priority, 0, None)) == [1, 0, 0]
+    assert list(grow(unit_window(series, np.arange(4)), 4, neighbors, np.array([2, 0]), priority, 0, None)) == [1, 0, 0]
 
 
 @pytest.mark.parametrize(("volumes", "decimals"), [(23, 9), (40, 1), (1010, 2)])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bids_app.base.arrays import Array, distinct
+from bids_app.base.jit import kernel
 from bids_app.network.nodes.declaration import NodeFinder
 from bids_app.network.nodes.growth import grow
 from bids_app.network.nodes.reho import reho
@@ -15,7 +16,8 @@ def greedy_nodes(voxels: Voxels, settings: GreedyNodes) -> Array:
     seeds = choose_seeds(voxels, settings.seeds)
     if not len(seeds):
         return voxels.regions
-    owner = grow(voxels.unit, voxels.neighbors, seeds, settings.priority, settings.regularization, settings.threshold)
+    rule = settings.priority, settings.regularization, settings.threshold
+    owner = grow(voxels.unit, voxels.length, voxels.neighbors, seeds, *rule)
     return np.append(voxels.regions[seeds], 0)[owner]
 
 
@@ -29,10 +31,16 @@ def choose_seeds(voxels: Voxels, rule: str) -> Array:
         merit = -np.round((offsets**2).sum(axis=1), 6)  # rounded, so that equal distances tie
     else:
         merit = voxels.seed.rng().random(len(region))
-    highest = np.full(len(labels), -np.inf)
-    np.maximum.at(highest, region, merit)
-    winners = np.flatnonzero(merit == highest[region])
-    return winners[np.unique(region[winners], return_index=True)[1]][labels > 0]
+    return _first_best(merit, region.astype(np.int64, copy=False), len(labels))[labels > 0]
+
+
+@kernel
+def _first_best(merit: Array, region: Array, count: int) -> Array:
+    best = np.full(count, -1)
+    for row in range(len(merit)):
+        if best[region[row]] < 0 or merit[row] > merit[best[region[row]]]:
+            best[region[row]] = row
+    return best
 
 
 def describe(settings: GreedyNodes, regions: str) -> str:

@@ -36,6 +36,7 @@ class _State(NamedTuple):
     # By node.
     size: Array
     sums: Array
+    squares: Array  # the squared length of `sums`
     direction: Array  # `sums` at length 1, in 16 bits
     means: Array  # in 16 bits, laid out for `count_products`
     mean_pairs: Array  # `means`, two values at a time
@@ -47,10 +48,11 @@ class _State(NamedTuple):
     capacity: Array
     best: Array  # the best queue entry
     best_voxel: Array
+    best_r: Array  # that voxel's r, summed over the members
     score: Array  # of the best entry; -inf for an empty queue
     penalty: Array  # how much the sum of squared sizes grows with one more voxel
     merit: Array  # padded to whole vectors
-    # By queue entry.
+    # By queue entry. Unsigned indices spare each use numba's check for negative ones.
     voxel: Array
     bound: Array  # -inf in the unused part of a queue
     cursor: Array  # min-correlation: the last member that it was compared with
@@ -64,16 +66,19 @@ class _State(NamedTuple):
 
 
 def grow(
-    unit: Array, neighbors: Array, seeds: Array, priority: str, regularization: float, threshold: float | None
+    unit: Array,
+    length: int,
+    neighbors: Array,
+    seeds: Array,
+    priority: str,
+    regularization: float,
+    threshold: float | None,
 ) -> Array:
-    """For each row of a `unit_window`, the position in `seeds` of the node that took it, or -1."""
+    """For each row of a `unit_window` of `length` volumes, the position in `seeds` of the node that took it, or -1."""
     (n_voxels, width), n_nodes = unit.shape, len(seeds)
     if len(np.unique(seeds)) != n_nodes or not n_nodes or seeds.min() < 0 or seeds.max() >= n_voxels:
         raise ValueError("Seeds must be different rows of the window.")
     rivals = 0 if threshold is None else math.ceil(round(threshold * (n_nodes - 1), 9))
-    length = width
-    while length > 2 and not unit[0, length - 1] and not unit[:, length - 1].any():  # the padding
-        length -= 1
     means = aligned_empty((-(-n_nodes // BLOCK), -(-length // 2), 2 * BLOCK), np.int16)
     sums, direction = aligned_empty((n_nodes, width), np.float64), aligned_empty((n_nodes, width), np.int16)
     means[:], sums[:], direction[:] = 0, 0, 0
@@ -92,6 +97,7 @@ def grow(
         next_member=np.empty(n_voxels, np.int32),
         size=by_node(0),
         sums=sums,
+        squares=by_node(0.0),
         direction=direction,
         means=means,
         mean_pairs=means.view(np.int32),
@@ -103,18 +109,19 @@ def grow(
         capacity=by_node(_FIRST_CAPACITY),
         best=by_node(-1),
         best_voxel=by_node(-1),
+        best_r=by_node(0.0),
         score=by_node(-np.inf),
         penalty=by_node(0.0),
         merit=np.full(n_nodes + LANES, -np.inf),
-        voxel=np.empty(room, np.int32),
+        voxel=np.empty(room, np.uint32),
         bound=np.empty(room),
         cursor=np.empty(room, np.int32),
         seen=np.empty(room, np.int32),
         due=np.empty(room, np.int32),
         mean=(mean := np.zeros(width, np.int16)),
         pairs=mean.view(np.int32),
-        shortlist=np.empty(n_voxels + 1, np.int64),
-        stale=np.empty(neighbors.shape[1] + 1, np.int64),
+        shortlist=np.empty(n_voxels + 1, np.uint32),
+        stale=np.empty(neighbors.shape[1] + 1, np.uint32),
     )
     _grow(state, seeds.astype(np.int64), PRIORITIES[priority], float(regularization), rivals)
     return state.owner
@@ -142,9 +149,12 @@ def _grow(s: _State, seeds: Array, priority: int, regularization: float, rivals:
             if node < 0:
                 return
             voxel = s.best_voxel[node]
+            prefetch(s.unit, voxel)
+            prefetch(s.sums, node)
             for other in s.neighbors[voxel]:  # their series arrive from memory during the threshold test
-                if other >= 0 and s.owner[other] < 0:
-                    prefetch(s.coarse, other)
+                wanted = other if (other >= 0) & (s.owner[other] < 0) else voxel  # a branch would cost more
+                prefetch(s.coarse, wanted)
+                prefetch(s.queued_by, wanted)
             accepted = rivals == 0 or _passes(s, node, voxel, rivals, error)
             _dequeue(s, node, s.best[node], priority)
         stale[0], n_stale = node, 1
@@ -202,7 +212,7 @@ def _next_node(s: _State, weight: float) -> int:
 def _passes(s: _State, node: int, voxel: int, rivals: int, error: float) -> bool:
     """Whether fewer than `rivals` other nodes have a mean r with the voxel as high as this node's."""
     n_nodes = len(s.size)
-    own = dot(s.unit, voxel, s.sums, node) / s.size[node]
+    own = s.best_r[node] / s.size[node]
     maybe = surely = 0
     low, high = np.int32((own - error) * _ONE**2), np.int32((own + error) * _ONE**2)
     for block in range(len(s.means)):
@@ -227,13 +237,12 @@ def _join(s: _State, node: int, voxel: int) -> None:
         s.next_member[s.last_member[node]] = voxel
     s.last_member[node] = voxel
     s.size[node] += 1
-    before = dot(s.sums, node, s.sums, node)
-    shared = dot(s.unit, voxel, s.sums, node)
+    before, shared = s.squares[node], s.best_r[node]
     s.pair_sum[node] += 2 * shared
     width = s.sums.shape[1]
     for t in range(width):
         s.sums[node, t] += s.unit[voxel, t]
-    after = dot(s.sums, node, s.sums, node)
+    s.squares[node] = after = dot(s.sums, node, s.sums, node)
     cosine = (before + shared) / np.sqrt(before * after) if min(before, after) > 1e-6 else -1.0
     s.drift[node] += np.sqrt(max(0.0, 2 - 2 * cosine) + 1e-12)
     to_unit, to_mean = 1 / np.sqrt(after) if after > 0 else 0.0, 1 / s.size[node]
@@ -310,6 +319,7 @@ def _shortlist(s: _State, node: int, floor: float, priority: int) -> int:
         lanes = at_least(s.bound, start, floor)
         while lanes:
             s.shortlist[count] = start + first_lane(lanes)
+            prefetch(s.coarse, s.voxel[s.shortlist[count]])
             count += 1
             lanes &= lanes - 1
     for index in range(count - 1, -1, -1):
@@ -345,6 +355,8 @@ def _choose_by_consistency(s: _State, node: int, error: float) -> None:
             shared = dot(s.unit, s.voxel[entry], s.sums, node)
             if shared > highest or (shared == highest and s.voxel[entry] < s.best_voxel[node]):
                 highest, s.best[node], s.best_voxel[node] = shared, entry, s.voxel[entry]
+    s.best_r[node] = highest
+    prefetch(s.neighbors, s.best_voxel[node])
     # The change in size × consistency if the voxel joins.
     size = s.size[node]
     s.score[node] = (s.pair_sum[node] + 2 * highest) / size - (s.pair_sum[node] / (size - 1) if size > 1 else 1.0)
@@ -375,4 +387,4 @@ def _choose_by_min_correlation(s: _State, node: int, priority: int) -> None:
         _lower_bound(s, node, entry, priority, highest)
         if s.bound[entry] > highest or (s.bound[entry] == highest and s.voxel[entry] < chosen):
             highest, chosen, s.best[node] = s.bound[entry], s.voxel[entry], entry
-    s.score[node], s.best_voxel[node] = highest, chosen
+    s.score[node], s.best_voxel[node], s.best_r[node] = highest, chosen, dot(s.unit, chosen, s.sums, node)

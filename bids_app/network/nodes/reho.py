@@ -25,7 +25,7 @@ def reho(unit: Array, length: int, neighbors: Array) -> Array:
 
 @kernel
 def _count_ranks(unit: Array, length: int, ranks: Array) -> None:
-    rounded = np.full(unit.shape[1], -np.inf, np.float32)
+    rounded = np.full(unit.shape[1], np.nan, np.float32)  # which is neither less nor more than anything
     for row in range(len(unit)):
         for t in range(length):
             rounded[t] = unit[row, t]
