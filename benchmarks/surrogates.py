@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.common import DATA, in_turn, show, simulated, time_and_memory, whole_brain
 from bids_app import Spec, build_network
 from bids_app.analysis.analyser import Analyser
+from bids_app.base.runtime import keep_freed_memory
 from bids_app.inputs.bids.discovery import Finder
 from bids_app.inputs.bids.selection import Selection
 from bids_app.inputs.bids.source import open_source
@@ -20,6 +21,7 @@ from bids_app.signal.windows import make_windows
 
 def default_analyser(data, count, nodes=None):
     """The default preset, with `count` surrogates."""
+    keep_freed_memory()  # as a worker does
     content = Spec.load("default").model_dump(mode="json")
     for network in content["networks"].values():
         network["surrogates"]["n"], network["nodes"]["n_rois"] = count, nodes

@@ -1,7 +1,9 @@
-"""The process's surroundings: cores, thread limits and cache folders. Imports nothing heavy."""
+"""The process's surroundings: cores, thread limits, memory and cache folders. Imports nothing heavy."""
 
+import ctypes
 import math
 import os
+import platform
 import tempfile
 from pathlib import Path
 
@@ -13,6 +15,7 @@ _THREAD_VARIABLES = (
     "NUMBA_NUM_THREADS",
 )
 SINGLE_THREADED = dict.fromkeys(_THREAD_VARIABLES, "1")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
 
 
 def available_cores(cgroup: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> int:
@@ -39,6 +42,14 @@ def _own_cgroups(membership: Path) -> set[Path]:
         lines = []
     own = [Path(line[-1].lstrip("/")) for line in lines if len(line) == 3 and {"", "cpu"} & {*line[1].split(",")}]
     return {Path(), *own, *(parent for path in own for parent in path.parents)}
+
+
+def keep_freed_memory() -> None:
+    """Let this process reuse what it frees. Else glibc gets new pages for each surrogate."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 2**25)
+        mallopt(_M_TRIM_THRESHOLD, 2**28)
 
 
 def prepare_caches(work_dir: Path | None = None, output_dir: Path | None = None) -> None:

@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
-from bids_app.base.runtime import prepare_caches
+from bids_app.base.runtime import keep_freed_memory, prepare_caches
 from bids_app.workflow.execution.steps import send_steps_to
 
 
@@ -21,6 +21,7 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a plugin prints must not get among the answers
     send_steps_to(answers)
+    keep_freed_memory()
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, calls), daemon=True).start()
     import_module("bids_app.workflow.participant.task")
