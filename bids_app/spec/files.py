@@ -4,6 +4,8 @@ import io
 import json
 import os
 import tomllib
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +44,7 @@ def read_content(path: Path) -> Any:
         _check_size(content)
     except (ValueError, YAMLError, RecursionError, TypeError, LookupError, OverflowError, AssertionError) as error:
         raise UsageError(f"This is not a usable {kind} spec: {_why(error):.500}.", "Correct the file.", path) from None
-    return content
+    return deepcopy(content)
 
 
 def to_yaml(content: Any) -> str:
@@ -74,6 +76,7 @@ def _why(error: Exception) -> str:
     return " ".join(str(error).split())
 
 
+@lru_cache(maxsize=32)  # a command reads the stored spec and the presets again and again
 def _parse_yaml(text: str) -> Any:
     # Aliases are weighed before anything is built: a few lines of them can stand for billions of values.
     sizes: dict[str, int] = {}

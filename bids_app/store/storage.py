@@ -135,7 +135,7 @@ def read_tsv(path: Path | IO[bytes], text: Iterable[str] = (), columns: Iterable
         table = pd.read_csv(
             path,
             sep="\t",
-            dtype=dict.fromkeys(names, "str"),
+            dtype=dict.fromkeys(names, pd.api.types.pandas_dtype("str")),
             usecols=None if columns is None else set(columns).__contains__,
             na_values=["n/a"],
             keep_default_na=False,
