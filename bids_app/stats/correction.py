@@ -1,7 +1,5 @@
 """Corrections across features, and across tests. A feature without a p value does not count."""
 
-import gc
-
 import numpy as np
 
 from bids_app.base.arrays import Array
@@ -11,17 +9,21 @@ def adjust(p: Array, method: str) -> Array:
     """`holm`, `fdr` (Benjamini–Hochberg) or `none`."""
     adjusted, tested = p.copy(), ~np.isnan(p)
     if method != "none" and tested.sum() > 1:
-        from statsmodels.stats.multitest import multipletests
-
-        # Its Holm collects garbage, which takes longer than a whole test unless there is nothing to look through.
-        was_frozen = gc.get_freeze_count() > 0
-        gc.freeze()
-        try:
-            adjusted[tested] = multipletests(p[tested].clip(0, 1), method="fdr_bh" if method == "fdr" else method)[1]
-        finally:
-            if not was_frozen:
-                gc.unfreeze()
+        adjusted[tested] = {"holm": _holm, "fdr": _false_discovery}[method](p[tested].clip(0, 1))
     return adjusted
+
+
+def _holm(p: Array) -> Array:
+    """As statsmodels', which also collects garbage and so takes longer than a whole test."""
+    order, adjusted = np.argsort(p), np.empty(len(p))
+    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
+    return np.minimum(adjusted, 1)
+
+
+def _false_discovery(p: Array) -> Array:
+    from statsmodels.stats.multitest import fdrcorrection
+
+    return np.asarray(fdrcorrection(p)[1])
 
 
 def across_tests(p_values: list[Array], by_component: list[bool], method: str) -> list[Array]:
