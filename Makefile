@@ -8,8 +8,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 demo: $(VENV)/.installed
 	$(BIN)/roiflux demo demo-output
 
+# Compiled as an installed package is, since many tests start the command.
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/python -m compileall -q bids_app
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

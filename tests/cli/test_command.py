@@ -146,7 +146,7 @@ def test_a_dry_run_counts_only_the_voxels_that_will_be_read(study, cli):
     assert full - estimate() >= 0.9 * values.size * 8 / 1e6
 
 
-def test_results_depend_on_the_seed_and_not_on_workers(study, cli):
+def test_results_depend_on_the_seed_and_not_on_workers(study, cli, monkeypatch):
     study.images(2)
     measures = {
         "consistency": {"between_pairs": 500},
@@ -164,6 +164,8 @@ def test_results_depend_on_the_seed_and_not_on_workers(study, cli):
     assert tables("threads", "--nprocs", 4) == serial
     assert tables("alone", "--participant-label", "02").items() < serial.items()
     assert tables("seeded", "--random-seed", 1) != serial
+    monkeypatch.setattr("bids_app.workflow.execution.executors.can_fork", lambda: False)  # as in a notebook
+    assert tables("spawned", "--nprocs", 2) == serial
 
 
 @pytest.mark.parametrize(("mem_mb", "most"), [(None, 4), (250, 2), (50, 1)])

@@ -16,8 +16,12 @@ _ends: set[int] = set()  # our ends of the pipes of all copies
 
 def can_fork() -> bool:
     """Only on Linux, with no other thread that could hold a lock, and with kernels cached where a new process would."""
-    threads = Path("/proc/self/task")
-    return sys.platform == "linux" and threads.is_dir() and len(list(threads.iterdir())) == 1 and is_cache_current()
+    return sys.platform == "linux" and count_threads() == 1 and is_cache_current()
+
+
+def count_threads() -> int:
+    """Those of C libraries too; 0 where the system does not tell."""
+    return len(list(Path("/proc/self/task").glob("*")))
 
 
 class ForkedProcess:
