@@ -1,7 +1,10 @@
-"""Max-t beside nilearn, and the mixed model and the network-based statistic beside loops."""
+"""Max-t beside nilearn, the mixed model beside statsmodels and lme4, and the network-based statistic beside a loop."""
 
+import os
+import subprocess
 import sys
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -13,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import in_turn, show, time_and_memory, timed
 from bids_app import group_test
+from bids_app.base.runtime import SINGLE_THREADED
 from bids_app.stats.design import fit
 from bids_app.stats.mixed import MixedDesign
 
@@ -45,7 +49,29 @@ def max_t(_, looped=200):
     show(f"seconds with {len(gaps.isna().T.drop_duplicates())} patterns of missing values", with_gaps)
 
 
-def mixed_model(_):
+# lme4's quickest way for many responses: the model is set up once, and refitted without its checks.
+_LME4 = """
+suppressMessages(library(lme4))
+data <- read.csv(commandArgs(TRUE)[1])
+quick <- lmerControl(calc.derivs = FALSE)
+model <- lmer(y0 ~ group + covariate + (1 | person), data, control = quick)
+responses <- data[grep("^y", names(data))]
+seconds <- system.time(found <- sapply(responses, function(y) fixef(refit(model, y, control = quick))[2]))
+cat(seconds[["elapsed"]], found)
+"""
+
+
+def _lme4(folder, table):
+    """Its seconds and estimates, or None if it is absent."""
+    table.to_csv(folder / "data.csv", index=False)
+    (folder / "fit.R").write_text(_LME4)
+    with suppress(OSError, subprocess.CalledProcessError):
+        words = ["Rscript", folder / "fit.R", folder / "data.csv"]
+        printed = subprocess.run(words, check=True, capture_output=True, env=os.environ | SINGLE_THREADED).stdout
+        return np.array(printed.split(), float)
+
+
+def mixed_model(folder):
     """a group effect with a covariate and a random intercept, for 400 keys × 200 people × 3 visits"""
     rng, person, looped = np.random.default_rng(0), np.repeat(np.arange(200), 3), 10
     values = rng.normal(size=(200, 400))[person] + rng.normal(size=(600, 400))
@@ -64,6 +90,12 @@ def mixed_model(_):
     peer *= 400 / looped
     detail = f"{ours:.2f} s against {peer:.0f} s (from {looped} keys)"
     show("times faster than a loop of statsmodels' MixedLM", peer / ours, (">=", 20), detail)
+    table = pd.DataFrame(values).add_prefix("y").assign(group=group, covariate=covariate, person=person)
+    if (found := _lme4(folder, table)) is None:
+        print("  lme4 is skipped: it needs Rscript with that package")
+        return
+    assert np.allclose(found[1:], fit(values, design)["estimate"], atol=1e-4)
+    show("times faster than lme4's refit", found[0] / ours, detail=f"{ours:.2f} s against {found[0]:.1f} s")
 
 
 def _links():
