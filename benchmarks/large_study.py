@@ -1,12 +1,15 @@
 """Both levels for many people's region series, with every link."""
 
 import json
+import re
+import subprocess
+import time
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from benchmarks.common import show, time_and_memory, write_spec
+from benchmarks.common import COMMAND, command, show, time_and_memory, write_spec
 
 _REGIONS, _VOLUMES, _SITES = 200, 176, 20  # as in ABIDE
 _COMPARE = {"network": "static", "compare": {"column": "group", "levels": ["patient", "control"]}}
@@ -55,6 +58,25 @@ def _costs(folder, count):
     return costs
 
 
+def _estimate_over_time(*words):
+    """What a dry run says of the group level, over what that then takes."""
+    words = [*COMMAND, *map(str, words), "--nprocs", "2", "--no-reports"]
+    start = time.perf_counter()
+    printed = subprocess.run([*words, "--dry-run"], check=True, capture_output=True, text=True).stdout
+    rehearsed = time.perf_counter() - start
+    amount, unit = re.search(r"report: ([\d.]+) (\w+)", printed).groups()
+    said, taken = float(amount) * {"s": 1, "min": 60, "h": 3600}[unit], time_and_memory(program=words)[0]
+    detail = f"{said:.0f} s against {taken:.0f} s; the dry run took {rehearsed:.0f} s"
+    show("factor by which --dry-run is off", max(said / taken, taken / said), ("<=", 2), detail)
+
+
+def states_estimate(folder, people=200):
+    """--dry-run's time for the preset `states`, with 200 people × 200 regions"""
+    _write_people(data := folder / "data", people)
+    command(data, folder / "out", "participant", "--spec", "states", "--no-reports")
+    _estimate_over_time(data, folder / "out", "group")
+
+
 def large_study(folder, people=1000):
     """1,000 people × 200 regions with their links, on two cores, with the group's report and no person's"""
     few, many = _costs(folder, people // 10), _costs(folder, people)
@@ -62,3 +84,4 @@ def large_study(folder, people=1000):
         for what, small, large in zip(("seconds", "peak GB", "GB of disk"), few[level], many[level], strict=True):
             show(f"{level} level: {what}", large)
             show("  times that for a tenth of the people", large / small, ("<=", _MOST))
+    _estimate_over_time(folder / f"data{people}", folder / f"out{people}", "group")

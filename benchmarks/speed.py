@@ -30,6 +30,6 @@ main(
         *(scaling.scaling, scaling.scaling_mesh, scaling.memory),
         *states.BENCHMARKS,
         intersubject.intersubject,
-        large_study.large_study,
+        *(large_study.large_study, large_study.states_estimate),
     ]
 )

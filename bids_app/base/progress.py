@@ -15,8 +15,17 @@ class Step(NamedTuple):
 
     def __str__(self) -> str:
         left = self.elapsed * (self.total - self.done) / max(1, self.done)
-        time_left = f"{left:.0f} s" if left < 90 else f"{left / 60:.0f} min" if left < 5400 else f"{left / 3600:.1f} h"
-        return f"{self.what} {self.done}/{self.total}, about {time_left} left"
+        return f"{self.what} {self.done}/{self.total}, about {duration(left)} left"
+
+
+def duration(seconds: float) -> str:
+    return (
+        f"{seconds:.0f} s"
+        if seconds < 90
+        else f"{seconds / 60:.0f} min"
+        if seconds < 5400
+        else f"{seconds / 3600:.1f} h"
+    )
 
 
 Listener = Callable[[Step], None]

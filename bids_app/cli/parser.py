@@ -137,7 +137,7 @@ def app_parser() -> Parser:
     add(
         "--dry-run",
         action="store_true",
-        help="check everything and list runs, windows and estimated memory; write nothing",
+        help="check everything, list runs and windows, estimate memory or the group level's time; write nothing",
     )
     add("--force", action="store_true", help="recompute finished runs, and replace results of another spec")
     add("--reports-only", action="store_true", help="only render reports from stored results")

@@ -1,5 +1,6 @@
 """The group analyses, found by name: a field of the spec's `group` that has a module here, or one that always runs."""
 
+from collections.abc import Iterable
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -28,6 +29,12 @@ def names(group: Group | None = None) -> list[str]:
     fields = [modules.get(field, field) for field in Group.model_fields if field not in ALWAYS]
     asked = [name for name in fields if not group or _settings(group, name)]
     return [*(name for name in asked if _has_module(name)), *ALWAYS]
+
+
+def without(group: Group, left_out: Iterable[str]) -> Group:
+    """With the settings of these analyses taken back."""
+    fields = (_FIELDS.get(name, name) for name in left_out)
+    return group.model_copy(update={field: getattr(Group(), field) for field in fields})
 
 
 def _has_module(name: str) -> bool:

@@ -1,9 +1,10 @@
 """The runs and people of a group, and what is known about them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from bids_app.base.errors import DataError, MissingInputError, listing
@@ -34,6 +35,14 @@ class Cohort:
         """Those of each included run, other than the participant."""
         names = self.included.index
         return pd.DataFrame([stem_entities(name) for name in names], names, dtype="str").drop(columns="sub")
+
+    def of_some(self, count: int) -> "Cohort":
+        """So many of the people, from all over the list, with warnings of their own."""
+        people = self.included["participant_id"].unique()
+        chosen = {*people[np.linspace(0, len(people) - 1, count).astype(int)]}
+        results = {name: [run for run in runs if run.participant in chosen] for name, runs in self.results.items()}
+        runs = self.runs[self.runs["participant_id"].isin(chosen)]
+        return replace(self, results={name: own for name, own in results.items() if own}, runs=runs, warnings=[])
 
     def check_finished(self, rules: Inclusion) -> None:
         """No test is made on a part of the study unless the spec allows it."""

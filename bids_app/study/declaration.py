@@ -27,7 +27,7 @@ log = logging.getLogger("roiflux")
 class GroupInput:
     spec: Spec
     cohort: Cohort
-    stacks: Mapping[str, Mapping[str, Stack]]  # by network and table: the rows of all included runs
+    stacks: Mapping[str, dict[str, Stack]]  # by network and table: the rows of all included runs
     groups: pd.Series | None  # each person's level of the column that splits descriptive tables, and named as that is
     motion: pd.Series  # each person's mean FD
     seed: Seed  # the group level's; divide it by the analysis's name
@@ -79,4 +79,7 @@ class GroupAnalysis:
     # Its rule. It reads the written tables, so it also serves folders that have no verdicts.
     verdicts: Callable[[GroupFiles], Iterable[Verdict]] | None = None
     phase: Literal["derive", "describe", "test"] = "describe"  # the order in which analyses run
+    # The seconds that it would take, by the name of each part; NaN where that cannot be told. Without this, a dry
+    # run times it on some of the people, and takes it to grow in step with them.
+    estimate: Callable[[GroupInput, Any], Mapping[str, float]] | None = None
     shows_warnings: bool = False  # whether its part of the report does; if not, they stand beside the data's verdict

@@ -1,12 +1,17 @@
 """All tests of a spec: running them, and their files."""
 
 import logging
+import math
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from bids_app.base.errors import RoifluxError, listing
+from bids_app.base.rehearsal import Rehearsal, seconds
+from bids_app.base.workers import Workers
 from bids_app.spec.group import GroupTest
 from bids_app.study.declaration import GroupAnalysis, GroupInput, GroupOutput
 from bids_app.study.group_tests import methods, verdicts
@@ -40,6 +45,19 @@ def group_tests(group: GroupInput, tests: Mapping[str, GroupTest]) -> GroupOutpu
             )
     output.record["Tests"] = {name: _add(name, outcome, output) for name, outcome in outcomes.items()}
     return output
+
+
+def estimate_tests(group: GroupInput, tests: Mapping[str, GroupTest]) -> dict[str, float]:
+    """Each test is made on everyone, with a few blocks of its permutations. A table that is not made yet has none."""
+    found = {}
+    for name, test in tests.items():
+        rehearsal = Rehearsal(group.threads)
+        run = partial(run_declared, replace(group, workers=Workers(cluster=rehearsal)), test, group.seed / name)
+        try:
+            found[f"test {name}"] = seconds(run) + rehearsal.spared
+        except RoifluxError:
+            found[f"test {name}"] = math.nan
+    return found
 
 
 def _add(name: str, outcome: Outcome, output: GroupOutput) -> dict[str, Any]:
@@ -81,5 +99,6 @@ ANALYSIS = GroupAnalysis(
     references=methods.REFERENCES,
     verdicts=verdicts.judge_tests,
     phase="test",
+    estimate=estimate_tests,
     shows_warnings=True,
 )

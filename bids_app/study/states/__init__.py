@@ -3,6 +3,7 @@
 from bids_app.study.declaration import GroupAnalysis
 from bids_app.study.states import events
 from bids_app.study.states.analysis import TABLES, find_states
+from bids_app.study.states.estimate import estimate_states
 from bids_app.study.states.methods import REFERENCES, describe_states
 from bids_app.study.states.verdicts import COLUMNS, judge_states
 
@@ -14,5 +15,6 @@ ANALYSIS = GroupAnalysis(
     REFERENCES,
     judge_states,
     phase="derive",
+    estimate=estimate_states,
     shows_warnings=True,
 )

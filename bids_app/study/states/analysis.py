@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,6 @@ import pandas as pd
 from bids_app.base.arrays import Array, mean
 from bids_app.base.caveats import Caveat
 from bids_app.base.errors import DataError, UsageError, blame, counted, listing
-from bids_app.base.threads import thread_map
 from bids_app.base.workers import Workers
 from bids_app.network.edges.windowless import wide_band
 from bids_app.spec.states import States
@@ -31,7 +30,7 @@ from bids_app.study.states import caveats
 from bids_app.study.states.applied import check_regions, differences, origin_of, read_states
 from bids_app.study.states.events import StateEvents
 from bids_app.study.states.links import LinkTable, patterns
-from bids_app.study.states.noise import Repetition, StateSurrogates
+from bids_app.study.states.noise import FITS_AT_ONCE, Repetition, StateSurrogates
 from bids_app.study.states.parcellations import Parcellations
 from bids_app.study.states.runs import Runs, survey
 
@@ -56,6 +55,13 @@ TABLES = {
 
 
 def find_states(group: GroupInput, settings: States) -> GroupOutput:
+    analysis, applied = prepare_states(group, settings)
+    analysis.run(applied)
+    return analysis.output
+
+
+def prepare_states(group: GroupInput, settings: States) -> tuple["StateAnalysis", FittedStates | None]:
+    """The analysis, and any states that it is to apply."""
     results, output = group.results(settings.network), GroupOutput()
     if settings.method == "parcellation":
         if results[0].record["Quality"]["Regions"] is None:
@@ -64,8 +70,9 @@ def find_states(group: GroupInput, settings: States) -> GroupOutput:
             )
         own = results[0].settings.surrogates
         settings = settings.model_copy(update={"surrogates": min(settings.surrogates, own.n if own else 1)})
-        _Analysis(group, settings, Parcellations.of(results, group.spec, group.seed / "states"), output).run(None)
-        return output
+        return StateAnalysis(
+            group, settings, Parcellations.of(results, group.spec, group.seed / "states"), output
+        ), None
     check_comparable(group.stacks[settings.network], "regions", settings.network)
     applied = read_states(settings) if settings.source else None
     method, whiten = (applied or settings).method, (applied or settings).whiten
@@ -79,8 +86,7 @@ def find_states(group: GroupInput, settings: States) -> GroupOutput:
     elif len(regions) < len(every):
         output.warnings.append(caveats.FEWER_REGIONS(used=len(regions), regions=len(every)))
     runs = Runs(results, method, whiten, regions, sizes, group.spec.denoise, group.seed / "states")
-    _Analysis(group, settings, runs, output).run(applied)
-    return output
+    return StateAnalysis(group, settings, runs, output), applied
 
 
 def _check_layers(runs: Runs) -> None:
@@ -93,7 +99,7 @@ def _check_layers(runs: Runs) -> None:
 
 
 @dataclass(frozen=True)
-class _Analysis:
+class StateAnalysis:
     group: GroupInput
     settings: States
     runs: Runs
@@ -115,7 +121,10 @@ class _Analysis:
             model, trials = self._choose_and_fit(sampled)
             warnings += self._fit_warnings(model, trials)
         links = LinkTable.of(runs, self.group.spec.group, model.k) if origin else None
-        assigned = list(thread_map(lambda run: runs.open(run).paths([model]), runs.numbers, self.group.threads))
+        here = Workers(self.group.threads, title="States")
+        assigned = list(
+            here.map(lambda models, run: runs.open(run).paths(models), [model], runs.numbers, "assigned runs")
+        )
         paths, scores = [path[0] for path, _ in assigned], [score[0] for _, score in assigned]
 
         surrogates = self._surrogates(model, sampled)
@@ -144,7 +153,7 @@ class _Analysis:
         self._stack(paths, model.k, surrogates, events, links)
 
     @property
-    def _fit(self) -> Fit:
+    def fit(self) -> Fit:
         settings = self.settings
         if self.runs.method == "hmm":
             return partial(fit_hmm, components=settings.components, iterations=settings.iterations)
@@ -157,11 +166,14 @@ class _Analysis:
     def _choose_and_fit(self, sampled: dict[int, Array]) -> tuple[StateModel, list[Trial]]:
         runs, counts, threads = self.runs, self.settings.counts, self.group.threads
         log.info(f"Fitting {runs.method} states with k = {listing(counts)}.")
-        sample = list(thread_map(lambda run: runs.open(run).sample(sampled[run]), sampled, threads))
+        here = Workers(threads, title="States")
+        sample = list(
+            here.map(lambda flags, run: runs.open(run).sample(flags[run]), sampled, [*sampled], "sampled runs")
+        )
         people = np.array([runs.results[run].participant for run in sampled])
-        few = Workers(min(threads, 4), title="States")  # each fit copies its sample
-        trials = list(few.map(partial(try_halves, self._fit, sample, seed=runs.seed), people, counts, "values of k"))
-        return self._fit(sample, choose(trials), runs.seed), trials
+        few = replace(here, threads=min(threads, FITS_AT_ONCE))
+        trials = list(few.map(partial(try_halves, self.fit, sample, seed=runs.seed), people, counts, "values of k"))
+        return self.fit(sample, choose(trials), runs.seed), trials
 
     def _surrogates(self, model: StateModel, sampled: dict[int, Array]) -> StateSurrogates | None:
         runs, count, warn = self.runs, self.settings.surrogates, self.output.warnings.append
@@ -172,7 +184,7 @@ class _Analysis:
             return None
 
         log.info(f"Repeating the states on {counted(count, 'surrogate')} of every run.")
-        repetition = Repetition(runs, model, None if self.settings.source else self._fit, sampled)
+        repetition = Repetition(runs, model, None if self.settings.source else self.fit, sampled)
         surrogates = StateSurrogates.measure(repetition, count, self.group.workers)
         if obstacles := surrogates.obstacles:
             stems = [runs.results[run].stem for run in sorted(obstacles)]

@@ -23,6 +23,7 @@ from bids_app.study.states.runs import Runs
 _DIRECTIONS = {"dwell_time": 1, "switching_rate": -1, "score": 1}
 _HELD_VALUES = 200_000_000  # of the copies that wait for their fit
 _MOST_COPIES = 50  # in one batch
+FITS_AT_ONCE = 4  # each copies its sample
 _CLUSTER_BATCHES = 16  # about as many as a cluster gets, at the least
 
 
@@ -55,7 +56,7 @@ class Repetition:
     sampled: dict[int, Array]
     workers: Workers = field(default_factory=Workers)  # for the steps within a batch
 
-    def batches(self, count: int, most: int) -> list[range]:
+    def batches(self, count: int, most: int = _MOST_COPIES) -> list[range]:
         """Copies go in batches, since opening a run's surrogates costs far more than making one."""
         values = sum(map(np.count_nonzero, self.sampled.values())) * self.runs.n_features
         size = max(1, min(most, _HELD_VALUES // values if self.fit else most))
@@ -67,7 +68,7 @@ class Repetition:
         if self.fit:
             samples = list(workers.map(self._sample, copies, list(self.sampled), "sampled runs"))
             by_copy = list(zip(copies, zip(*samples, strict=True), strict=True))
-            few = replace(workers, threads=min(workers.threads, 4))  # each fit copies its sample
+            few = replace(workers, threads=min(workers.threads, FITS_AT_ONCE))
             models = list(few.map(self._refit, self.fit, by_copy, "fits"))
         runs = workers.map(self._assign, dict(zip(copies, models, strict=True)), self.runs.numbers, "assigned runs")
         return _Batch(list(runs), all(model.converged for model in models if model))
@@ -113,7 +114,7 @@ class StateSurrogates:
         if workers.cluster:
             batches = repetition.batches(count, max(2, min(_MOST_COPIES, count // _CLUSTER_BATCHES)))
         else:
-            batches = repetition.batches(count, _MOST_COPIES)
+            batches = repetition.batches(count)
             repetition, workers = replace(repetition, workers=workers), Workers()
         found = cls(repetition.runs, repetition.model.k)
         for batch in workers.titled("States").map(Repetition.repeat, repetition, batches, "batches of surrogates"):
