@@ -1,5 +1,7 @@
 """Whitened states: their features, and k-means on their components."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.linalg import fractional_matrix_power
@@ -9,8 +11,8 @@ from sklearn.decomposition import PCA
 from bids_app.base.errors import DataError
 from bids_app.base.seeds import Seed
 from bids_app.network.edges.windowless import WholeRun
-from bids_app.stats.states.kmeans import Directions, find_centres, fit_components
-from bids_app.stats.states.model import Points
+from bids_app.stats.states.kmeans import Directions, find_centres, fit_components, fit_layers
+from bids_app.stats.states.model import Points, SharedSample
 from bids_app.stats.states.whitening import whiten
 
 
@@ -41,3 +43,12 @@ def test_a_layer_takes_the_centre_at_the_least_angle_and_not_the_nearest():
 def test_layers_that_are_all_alike_are_refused():
     with pytest.raises(DataError, match="do not differ"):
         fit_components([Points(np.zeros((9, 6)), np.arange(9))], 2, Seed("a"), 3)
+
+
+@pytest.mark.parametrize("fit", [fit_layers, partial(fit_components, components=3)])
+def test_a_shared_sample_gives_each_k_the_fit_that_it_gets_alone(fit):
+    sample = [Points(values, np.arange(8)) for values in np.random.default_rng(0).normal(size=(3, 8, 40))]
+    shared = SharedSample(sample)
+    for k in (2, 3, 5):
+        assert (fit(shared, k, Seed("a")).centres == fit(sample, k, Seed("a")).centres).all()
+    assert 0 < len(shared.kept) < 3

@@ -10,9 +10,10 @@ from scipy.stats import multivariate_normal
 
 from bids_app.base.errors import DataError
 from bids_app.base.seeds import Seed
+from bids_app.base.workers import Workers
 from bids_app.network.edges.windowless import WholeRun
 from bids_app.stats.states import hmm_kernels
-from bids_app.stats.states.choice import Trial, choose, try_halves
+from bids_app.stats.states.choice import Halves, Trial, choose
 from bids_app.stats.states.hmm import Hmm, fit_hmm, sequences
 from bids_app.stats.states.kmeans import Centres, find_centres, fit_layers
 from bids_app.stats.states.model import Points, leading_eigenvectors
@@ -117,7 +118,7 @@ def test_halves_split_people_and_score_only_the_other_half():
         def assign(self, points):
             return np.zeros(3), 3.0 * (100 if points.values[0, 0] in self.known else 1)
 
-    assert try_halves(Memory, sample, people, 2, Seed("0")).score == pytest.approx(1)
+    assert Halves(Memory, sample, people, [2], Seed("0")).trials(Workers())[0].score == pytest.approx(1)
     assert all(
         len(first) == 2 and len(first | second) == 4 for first, second in zip(seen[::2], seen[1::2], strict=True)
     )

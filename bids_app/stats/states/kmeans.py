@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError
 from bids_app.base.seeds import Seed
-from bids_app.stats.states.model import Points
+from bids_app.stats.states.model import Points, once
 from bids_app.stats.states.whitening import unit_rows
 
 _RESTARTED_VOLUMES = 3000
@@ -41,12 +42,17 @@ class Directions(Centres):
 
     def assign(self, points: Points) -> tuple[Array, float]:
         """The centres at the least angle. A point, whose length is 1, scores the cosine of that angle."""
-        cosines = points.values @ unit_rows(self.centres).T
+        cosines = points.values @ self._directions.T
         return cosines.argmax(axis=1), float(cosines.max(axis=1).sum())
+
+    @cached_property
+    def _directions(self) -> Array:
+        return unit_rows(self.centres)
 
 
 def fit_layers(sample: Sequence[Points], k: int, seed: Seed) -> Centres:
-    return Centres(find_centres(np.concatenate([points.values for points in sample]), k, seed))
+    cloud = once(sample, "cloud", lambda: _Cloud(np.concatenate([points.values for points in sample])))
+    return Centres(cloud.centres(k, seed))
 
 
 def fit_components(sample: Sequence[Points], k: int, seed: Seed, components: int) -> Directions:
@@ -55,12 +61,19 @@ def fit_components(sample: Sequence[Points], k: int, seed: Seed, components: int
     Whitened layers are all but orthogonal. Among all features, each is held in its cluster by its own part in the
     centre, and the result of k-means depends on its start.
     """
+    count = max(components, k)
+    centre, axes, scores = once(sample, ("components", count), lambda: _principal_components(sample, count))
+    centres = centre + find_centres(scores, k, seed) @ axes.T
+    unordered = Directions(centres)
+    states = np.concatenate([unordered.assign(points)[0] for points in sample])
+    return Directions(centres[np.argsort(-np.bincount(states, minlength=k), kind="stable")])
+
+
+def _principal_components(sample: Sequence[Points], count: int) -> tuple[Array, Array, Array]:
     layers = np.concatenate([points.values for points in sample])
     layers -= (centre := layers.mean(axis=0))
-    axes = leading_axes(layers, max(components, k))
-    centres = centre + find_centres(layers @ axes, k, seed) @ axes.T
-    states = np.concatenate([Directions(centres).assign(points)[0] for points in sample])
-    return Directions(centres[np.argsort(-np.bincount(states, minlength=k), kind="stable")])
+    axes = leading_axes(layers, count)
+    return centre, axes, layers @ axes
 
 
 def leading_axes(layers: Array, count: int) -> Array:
@@ -94,19 +107,27 @@ def fit_volumes(sample: Sequence[Points], k: int, seed: Seed, iterations: int) -
 
 def find_centres(layers: Array, k: int, seed: Seed) -> Array:
     """The centres of k-means on points × features, the commonest state first."""
-    from sklearn.cluster import KMeans
+    return _Cloud(layers).centres(k, seed)
 
-    if len(layers) < k:
-        raise DataError(f"{len(layers)} layers or volumes cannot be divided into {k} states.", "Lower group.states.k.")
-    layers = layers - (centre := layers.mean(axis=0))
-    points = layers
-    if len(layers) < layers.shape[1]:  # the same distances in far fewer dimensions
-        values, vectors = np.linalg.eigh((layers @ layers.T).astype(float))
-        points = vectors * np.sqrt(np.maximum(values, 0))
-    state = KMeans(k, n_init=10, random_state=seed.legacy()).fit_predict(points)
-    sizes = np.bincount(state, minlength=k)
-    if not sizes.all():
-        raise DataError(f"The data have fewer than {k} distinct patterns.", "Lower group.states.k.")
-    return np.array(
-        [centre + layers[state == index].mean(axis=0, dtype=float) for index in np.argsort(-sizes, kind="stable")]
-    )
+
+class _Cloud:
+    """Points × features, made ready for k-means."""
+
+    def __init__(self, layers: Array) -> None:
+        self.centre = layers.mean(axis=0)
+        self.points = self.layers = layers - self.centre
+        if len(layers) < layers.shape[1]:  # the same distances in far fewer dimensions
+            values, vectors = np.linalg.eigh((self.layers @ self.layers.T).astype(float))
+            self.points = vectors * np.sqrt(np.maximum(values, 0))
+
+    def centres(self, k: int, seed: Seed) -> Array:
+        from sklearn.cluster import KMeans
+
+        if (count := len(self.layers)) < k:
+            raise DataError(f"{count} layers or volumes cannot be divided into {k} states.", "Lower group.states.k.")
+        state = KMeans(k, n_init=10, random_state=seed.legacy()).fit_predict(self.points)
+        sizes = np.bincount(state, minlength=k)
+        if not sizes.all():
+            raise DataError(f"The data have fewer than {k} distinct patterns.", "Lower group.states.k.")
+        order = np.argsort(-sizes, kind="stable")
+        return np.array([self.centre + self.layers[state == index].mean(axis=0, dtype=float) for index in order])

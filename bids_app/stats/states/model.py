@@ -1,7 +1,7 @@
 """What every kind of states is fitted to, and what it can do."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -9,12 +9,30 @@ from bids_app.base.arrays import Array
 from bids_app.base.seeds import Seed
 from bids_app.network.edges.windowless import WholeRun
 
+Made = TypeVar("Made")
+
 
 class Points(NamedTuple):
     """Volumes or layers of one run, in order."""
 
     values: Array  # points × features
     places: Array  # their numbers; where one is skipped, a sequence ends
+
+
+class SharedSample(list[Points]):
+    """Runs that several numbers of states are fitted to."""
+
+    def __init__(self, runs: Iterable[Points]) -> None:
+        super().__init__(runs)
+        self.kept: dict[Hashable, Any] = {}
+
+
+def once(sample: Sequence[Points], key: Hashable, make: Callable[[], Made]) -> Made:
+    """A step that does not depend on the number of states, which a shared sample takes only once."""
+    kept = sample.kept if isinstance(sample, SharedSample) else {}
+    if key not in kept:
+        kept[key] = make()
+    return kept[key]
 
 
 class StateModel(Protocol):

@@ -15,7 +15,7 @@ from bids_app.base.errors import DataError, UsageError, blame, counted, listing
 from bids_app.base.workers import Workers
 from bids_app.network.edges.windowless import wide_band
 from bids_app.spec.states import States
-from bids_app.stats.states.choice import Trial, choose, try_halves
+from bids_app.stats.states.choice import Halves, Trial, choose
 from bids_app.stats.states.hmm import fit_hmm
 from bids_app.stats.states.kmeans import fit_components, fit_layers, fit_volumes
 from bids_app.stats.states.model import Fit, StateModel
@@ -172,7 +172,7 @@ class StateAnalysis:
         )
         people = np.array([runs.results[run].participant for run in sampled])
         few = replace(here, threads=min(threads, FITS_AT_ONCE))
-        trials = list(few.map(partial(try_halves, self.fit, sample, seed=runs.seed), people, counts, "values of k"))
+        trials = Halves(self.fit, sample, people, counts, runs.seed).trials(few)
         return self.fit(sample, choose(trials), runs.seed), trials
 
     def _surrogates(self, model: StateModel, sampled: dict[int, Array]) -> StateSurrogates | None:
