@@ -3,10 +3,14 @@
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from time import perf_counter
 from typing import Any
 
-_FIRST_PIECES, _TIMED_PIECES = 3, 9
+from bids_app.base.threads import thread_map
+
+_FIRST_PIECES = 3
+_TIMED_PIECES = 6  # for each thread
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -15,17 +19,21 @@ def seconds(work: Callable[[], object]) -> float:
     return perf_counter() - start
 
 
+def seconds_each(work: Callable[[Any], object], pieces: Sequence[Any], threads: int) -> float:
+    """On the threads themselves, since they help some work far more than other."""
+    return seconds(lambda: list(thread_map(work, pieces, threads))) / len(pieces)
+
+
 @dataclass
 class Rehearsal:
     """A `Workers.cluster` for timing only: it does some pieces, and gives the first one's result for all."""
 
     threads: int
-    spared: float = 0  # the seconds that the threads would have taken beyond those that passed
+    spared: float = 0  # the seconds that the other pieces would have taken
 
     def __call__(self, function: Callable[[Any, Any], Any], shared: Any, pieces: Sequence[Any]) -> list[Any]:
         # The first pieces also set up what all share.
         first, later = [function(shared, piece) for piece in pieces[:_FIRST_PIECES]], pieces[_FIRST_PIECES:]
-        if timed := random.Random(0).sample(later, min(len(later), _TIMED_PIECES)):
-            taken = seconds(lambda: [function(shared, piece) for piece in timed])
-            self.spared += taken * (len(later) / len(timed) / min(self.threads, len(later)) - 1)
+        if timed := random.Random(0).sample(later, min(len(later), _TIMED_PIECES * self.threads)):
+            self.spared += seconds_each(partial(function, shared), timed, self.threads) * (len(later) - len(timed))
         return first[:1] * len(pieces)

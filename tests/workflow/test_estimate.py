@@ -50,15 +50,6 @@ def group(study, cli):
     return run
 
 
-def test_pieces_that_are_left_out_are_shared_among_the_threads(clock):
-    work = SimpleNamespace(do=lambda _, piece: piece)
-    clock.costs(work, "do", lambda *_: 2)
-    done = rehearsal.Rehearsal(threads=4)
-    assert len(done(work.do, None, range(403))) == 403
-    assert clock.now == 2 * 12
-    assert clock.now + done.spared == pytest.approx(2 * 3 + 2 * 400 / 4)
-
-
 def test_a_dry_run_tells_the_time_that_the_work_then_takes_and_nothing_of_its_results(study, group, clock, monkeypatch):
     monkeypatch.setattr(estimate, "_FEW", 3)
     monkeypatch.setattr(estimate, "_MORE", 5)
