@@ -33,9 +33,8 @@ def envelope_basis(rows: Array, operator: Operator) -> Basis:
     """The matched basis of a run whose strength varies, from a sample of its denoised rows."""
     rows, plain = z_scores(rows), matched_basis(operator)
     smoother = strength_smoother(rows, plain, operator.times, _SMOOTHING)
-    operator = Operator(
-        operator.times, operator.matrix @ plain.analysis @ earlier_filter(rows, plain) @ plain.synthesis
-    )
+    filtered = through(operator.matrix @ plain.analysis, earlier_filter(rows, plain))
+    operator = Operator(operator.times, filtered @ plain.synthesis)
     return solve_basis(operator.times, _fit_scale(rows, operator, smoother)[:, None] * operator.matrix)
 
 
@@ -52,20 +51,31 @@ def strength_smoother(rows: Array, plain: Basis, times: Array, width: float) -> 
 def earlier_filter(rows: Array, basis: Basis) -> Array:
     """What a filter that left no record did to the coefficients, as far as its stop band shows.
 
-    Unless it is part of the operator, the scale would spread the surrogates' spectrum into the stop band.
+    It is a gain for each, or a matrix if it mixes them. Unless it is part of the operator, the scale would spread the
+    surrogates' spectrum into the stop band.
     """
     from scipy.ndimage import gaussian_filter1d
 
     coefficients = rows @ basis.analysis
     power = (coefficients**2).mean(axis=0)
     power = np.exp(gaussian_filter1d(np.log(power + np.finfo(float).tiny), len(power) / 80))
-    level, directions = _STOP_BAND * _typical(power), np.eye(len(power))
-    if has_stop_band(rows, basis):
-        # Only the rows' own directions hold a sharp filter's ringing. They tell it if there are rows to spare.
+    level = _STOP_BAND * _typical(power)
+    # Only the rows' own directions hold a sharp filter's ringing. They tell it if there are rows to spare.
+    if has_stop_band(rows, basis) and _count_directions(coefficients, _EMPTY * level) < len(rows) - 1:
         variances, own = np.linalg.eigh(coefficients.T @ coefficients / len(rows))
-        if (variances > _EMPTY * level).sum() < len(rows) - 1:
-            power, directions = variances, own
-    return (directions * np.sqrt(np.clip(power / level, 0, 1))) @ directions.T
+        return (own * np.sqrt(np.clip(variances / level, 0, 1))) @ own.T
+    return np.sqrt(np.clip(power / level, 0, 1))
+
+
+def through(coefficients: Array, earlier: Array) -> Array:
+    """Times an `earlier_filter`."""
+    return coefficients * earlier if earlier.ndim == 1 else coefficients @ earlier
+
+
+def _count_directions(coefficients: Array, variance: float) -> int:
+    """Those in which the rows have more than this variance."""
+    short = coefficients if len(coefficients) < coefficients.shape[1] else coefficients.T
+    return int((np.linalg.eigvalsh(short @ short.T / len(coefficients)) > variance).sum())
 
 
 def _typical(power: Array) -> float:

@@ -4,6 +4,9 @@ Random signs would spread a spike's pattern over all windows, and so make them m
 therefore split by generalised least squares into its spikes and a rest, which are independent if nothing changes.
 """
 
+from collections.abc import Iterator, Sequence
+from functools import partial
+
 import numpy as np
 
 from bids_app.base.arrays import Array
@@ -13,6 +16,7 @@ from bids_app.signal.envelope import (
     evened,
     spatial_components,
     strength_smoother,
+    through,
     z_scores,
 )
 from bids_app.signal.matched import Basis, Operator, solve_basis
@@ -36,9 +40,9 @@ def robust_basis(rows: Array, operator: Operator, plain: Basis) -> Basis:
     rows, times = z_scores(rows), operator.times
     # Each raw volume's impulse as coefficients, without and with any filter that left no record.
     basis, impulses, earlier = plain, operator.matrix @ plain.analysis, earlier_filter(rows, plain)
-    filtered = impulses @ earlier
+    filtered = through(impulses, earlier)
     matrix = filtered @ plain.synthesis
-    if np.count_nonzero(earlier) > len(earlier):  # it mixes the coefficients, so they are no longer independent
+    if earlier.ndim == 2:  # it mixes the coefficients, so they are no longer independent
         basis = solve_basis(times, matrix)
         impulses = filtered = matrix @ basis.analysis
 
@@ -55,7 +59,7 @@ def robust_basis(rows: Array, operator: Operator, plain: Basis) -> Basis:
     white, impulses = without_spikes(white), without_spikes(impulses * np.sqrt(power) / sd)
     stationary = without_spikes(white * np.random.default_rng(0).choice([-1, 1], white.shape[1]))
     smoother = strength_smoother(rows, plain, times, _SMOOTHING)
-    scale = _shrunk(*(_fit_scale(values, impulses, smoother) for values in (white, stationary)))
+    scale = _shrunk(*_fit_scales((white, stationary), impulses, smoother))
     to_sizes, shapes = basis.analysis / sd @ fit, _pulses(matrix, times)[spikes]
     rest = solve_basis(times, scale[:, None] * (matrix - matrix @ to_sizes @ shapes))
     analysis = np.hstack([rest.analysis - to_sizes @ (shapes @ rest.analysis), to_sizes])
@@ -75,6 +79,7 @@ def _find_spikes(white: Array, templates: Array, times: Array, most: int) -> lis
 
     `white` is the rows' coefficients, whitened over time, and `templates` what each of the pulses adds to them.
     """
+    from scipy.linalg.blas import dger
     from scipy.ndimage import median_filter
 
     strengths, components = spatial_components(white)
@@ -96,8 +101,8 @@ def _find_spikes(white: Array, templates: Array, times: Array, most: int) -> lis
         spikes.append(int(excess.argmax()))
         direction = templates[spikes[-1]] - (removed @ templates[spikes[-1]]) @ removed
         direction /= np.linalg.norm(direction)
-        overlap = templates @ direction
-        responses -= np.outer(components @ direction, overlap)
+        overlap = _pulses(templates[: len(times)] @ direction[:, None], times)[:, 0]
+        responses = dger(-1, overlap, components @ direction, a=responses.T, overwrite_a=True).T
         expected, removed = expected - overlap**2, np.vstack([removed, direction])
     return spikes
 
@@ -108,16 +113,26 @@ def _shrunk(scale: Array, by_chance: Array) -> Array:
     return scale ** np.sqrt(1 - chance / found) if found > chance else np.ones_like(scale)
 
 
-def _fit_scale(white: Array, impulses: Array, smoother: Array) -> Array:
+def _fit_scales(runs: Sequence[Array], impulses: Array, smoother: Array) -> Iterator[Array]:
     """Each raw volume's scale, as `envelope` fits it. A Cholesky factor undoes it, which spares a basis each round."""
-    from scipy.linalg import solve_triangular
+    from scipy.linalg import cholesky, solve_triangular
 
     is_used = (impulses**2).sum(axis=0) > _RIDGE
-    white, impulses, scale = white[:, is_used], impulses[:, is_used], np.ones(len(impulses))
-    for _ in range(_ROUNDS):
+    impulses, solve = impulses.compress(is_used, axis=1), partial(solve_triangular, lower=True, check_finite=False)
+
+    def undoing(scale: Array) -> tuple[Array, Array]:
         scaled = scale[:, None] * impulses
-        factor = np.linalg.cholesky(scaled.T @ scaled + _RIDGE * np.eye(white.shape[1]))
-        levelled, to_raw = (solve_triangular(factor, values.T, lower=True) for values in (white, scaled))
-        found, expected = ((evened(levelled.T) @ to_raw) ** 2).sum(axis=0), (to_raw**2).sum(axis=0)
-        scale = corrected_scale(scale, found * expected.sum() / found.sum(), expected, smoother)
-    return scale
+        gram = scaled.T @ scaled
+        gram[np.diag_indices_from(gram)] += _RIDGE
+        factor = cholesky(gram.T, lower=True, overwrite_a=True, check_finite=False)
+        return factor, solve(factor, scaled.T, overwrite_b=True)
+
+    unscaled = undoing(np.ones(len(impulses)))
+    for white in runs:
+        scale = np.ones(len(impulses))
+        for done in range(_ROUNDS):
+            factor, to_raw = undoing(scale) if done else unscaled
+            found = ((evened(solve(factor, white[:, is_used].T).T) @ to_raw) ** 2).sum(axis=0)
+            expected = np.einsum("ij,ij->j", to_raw, to_raw)
+            scale = corrected_scale(scale, found * expected.sum() / found.sum(), expected, smoother)
+        yield scale
