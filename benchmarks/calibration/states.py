@@ -168,6 +168,31 @@ def states_whitened(folder):
     _show_outcomes("all", outcomes, ("<=", 0.1))
 
 
+def states_disturbed(folder):
+    """unfiltered stationary studies with swells or spikes: the states that beat matched surrogates, and what is left"""
+    rows = []
+    for place, (name, disturb) in enumerate(DISTURBANCES.items()):
+        for seed in range(500 + 100 * place, 500 + 100 * place + -(-STUDIES * 2 // 3)):
+            study = _Simulated(folder / "study", partial(_disturbed, disturb), seed, {})
+            rows += [{"kind": name, "method": method, **_checked(study, method)} for method in SETTINGS]
+    for method, simulate in (PLANTED | {"whitened": planted.covariances}).items():
+        studies = (_Simulated(folder / "study", simulate, seed, {}) for seed in range(-(-STUDIES // 5)))
+        rows += [{"kind": "planted", "method": method, **_checked(study, method)} for study in studies]
+    table = pd.DataFrame(rows)
+    print(table.groupby(["kind", "method"]).sum().to_string())
+    show("still studies with a plain yes", table.loc[table["kind"] != "planted", "plain"].mean(), ("<=", 0.05))
+
+
+def _checked(study, method):
+    study.states(**SETTINGS[method], k=3, **{"components": 6} if method == "hmm" else {})
+    said, beats = (
+        str(read(study.out / "group/verdicts.tsv").query("question == 'states'")["caveats"].item()),
+        _against_noise(study),
+    )
+    holds = beats["claims"] and "states_from_spikes" not in said
+    return {"studies": 1, "matched": beats["claims"], "robust": holds, "plain": holds and "uneven_strength" not in said}
+
+
 def states_whitened_power(folder):
     """denoised studies with three planted patterns of correlation, whose states pass the test"""
     outcomes = {"whitened": [], "kmeans": [], "hmm": []}
@@ -287,6 +312,7 @@ CALIBRATIONS = [
     states_noise_large,
     states_noise_elsewhere,
     states_whitened,
+    states_disturbed,
     states_whitened_power,
     states_power,
     states_recovery,

@@ -76,4 +76,4 @@ def test_the_time_of_states_counts_each_run_and_surrogate(group, clock):
     printed = group(states, "--dry-run")
     clock.now = 0
     group(states)
-    assert f"states: {clock.now:.0f} s" in printed
+    assert re.search(f"states .*: {clock.now:.0f} s", printed)

@@ -220,3 +220,31 @@ def test_fits_that_fail_say_so(activations, cli):
 def test_k_is_checked(k):
     with pytest.raises(ValueError, match=r"group\.states\.k: Expected a whole number"):
         Spec.load({"spec_version": 1, "networks": {"net": NETWORK}, "group": {"states": {"network": "net", "k": k}}})
+
+
+def with_spikes(rng, volumes, regions):
+    series, truth = planted.stationary(rng, volumes, regions)
+    series[rng.choice(volumes, 6)] += 4 * rng.normal(size=(6, regions))
+    return series, truth
+
+
+def with_swells(rng, volumes, regions):
+    series, truth = planted.stationary(rng, volumes, regions)
+    return series * np.exp(0.5 * np.sin(np.arange(volumes) / 5))[:, None], truth
+
+
+@pytest.mark.parametrize(
+    ("simulate", "seed", "method", "caveat"),
+    [(with_spikes, 1, "cap", "states_from_spikes"), (with_swells, 0, "hmm", "uneven_strength")],
+)
+def test_states_that_spikes_or_swells_make_are_no_plain_finding(tmp_path, cli, simulate, seed, method, caveat):
+    """Robust surrogates explain most such studies, as they do the first. The second is one that they do not."""
+    study = States(tmp_path, simulate, seed=seed)
+    cli(*study.group(method=method, k=2))
+    assert study.table("statenulls")["p_corrected"].min() == 0.05
+    sidecar = study.out / "group/seg-net_statenulls.json"
+    _, found = json.loads(sidecar.read_text())["CaveatCodes"]  # the first is that region series may be denoised
+    assert found["Code"] == caveat
+    sidecar.write_text(json.dumps({"CaveatCodes": [found]}))
+    (study.out / "group/verdicts.tsv").unlink()
+    assert study.answer().verdict == {"cap": "Unclear", "hmm": "Yes, but"}[method]

@@ -11,6 +11,7 @@ from bids_app.report.figures.means import mean_bars, title_of
 from bids_app.report.page import Answer, Blocks, Section, Table, number, section
 from bids_app.report.sections.state_events import event_blocks
 from bids_app.report.stored_group import StoredGroup, everyone
+from bids_app.study.states.caveats import SPIKES_OR_SWELLS
 from bids_app.study.verdict import Verdict
 
 _MOST_STATES = 12
@@ -57,6 +58,8 @@ def _finding(files: StoredGroup, verdict: Verdict) -> tuple[str, str]:
         "both": (f"{longer} and {better}", ""),
     }[verdict["reason"]]
     rest += f"{pace} The score of the fit is {number(score['observed'])} ({number(score['null_mean'])})."
+    if any(caveat.kind is SPIKES_OR_SWELLS for caveat in verdict.caveats):
+        return f"{states} {found} than those of plain noise, but not of noise with the runs' spikes and swells.", rest
     if verdict.verdict == "unclear":
         return f"{states} {found} than those of their surrogates.", (
             "But so do states of stationary noise that was denoised elsewhere, so this is evidence only if your input "
@@ -80,6 +83,7 @@ def _blocks(group: StoredGroup, verdict: Verdict) -> Blocks:
         yield from event_blocks(files, beside_events)
     if len(nulls := files.read("statenulls")):
         shown = nulls[["measure", "observed", "null_mean", "null_min", "null_max", "z", "p_corrected"]]
+        shown = shown.join(nulls.filter(["p_robust"]).dropna(axis=1, how="all"))
         step = "applied" if settings.source else "fitted anew"
         caption = (
             f"Means over runs. The states were {step} to each of {nulls['n'].max()} stationary copies of the study."

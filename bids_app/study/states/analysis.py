@@ -12,6 +12,7 @@ import pandas as pd
 from bids_app.base.arrays import Array, mean
 from bids_app.base.caveats import Caveat
 from bids_app.base.errors import DataError, UsageError, blame, counted, listing
+from bids_app.base.significance import reaches
 from bids_app.base.workers import Workers
 from bids_app.network.edges.windowless import wide_band
 from bids_app.spec.states import States
@@ -28,6 +29,7 @@ from bids_app.study.declaration import GroupInput, GroupOutput, log
 from bids_app.study.stack import Stack, check_comparable
 from bids_app.study.states import caveats
 from bids_app.study.states.applied import check_regions, differences, origin_of, read_states
+from bids_app.study.states.checks import finding_caveats, robust_p
 from bids_app.study.states.events import StateEvents
 from bids_app.study.states.links import LinkTable, patterns
 from bids_app.study.states.noise import FITS_AT_ONCE, Repetition, StateSurrogates
@@ -127,13 +129,12 @@ class StateAnalysis:
         )
         paths, scores = [path[0] for path, _ in assigned], [score[0] for _, score in assigned]
 
-        surrogates = self._surrogates(model, sampled)
+        repetition = Repetition(runs, model, None if applied else self.fit, sampled)
+        surrogates = self._surrogates(repetition)
         if applied and origin and (seen := len(set(applied.origin.runs) & set(origin.runs))):
             warnings.append(caveats.SEEN_RUNS(runs=seen))
         elif surrogates:
-            nulls, doubts = surrogates.nulls(paths, scores), sorted(map(Caveat.of, surrogates.caveats))
-            codes = [caveat.stored() for caveat in doubts]
-            add("statenulls", nulls, Surrogates=runs.surrogate_method, Caveats=doubts, CaveatCodes=codes)
+            self._add_nulls(repetition, surrogates, paths, scores)
         if events := StateEvents.of(runs, paths, model.k, warnings):
             agreement, shares = events.tests(surrogates.paths if surrogates else {})
             add("stateagreement", agreement, p={"Description": "The largest p of the null models."})
@@ -175,7 +176,7 @@ class StateAnalysis:
         trials = Halves(self.fit, sample, people, counts, runs.seed).trials(few)
         return self.fit(sample, choose(trials), runs.seed), trials
 
-    def _surrogates(self, model: StateModel, sampled: dict[int, Array]) -> StateSurrogates | None:
+    def _surrogates(self, repetition: Repetition) -> StateSurrogates | None:
         runs, count, warn = self.runs, self.settings.surrogates, self.output.warnings.append
         if not count:
             return None
@@ -184,14 +185,26 @@ class StateAnalysis:
             return None
 
         log.info(f"Repeating the states on {counted(count, 'surrogate')} of every run.")
-        repetition = Repetition(runs, model, None if self.settings.source else self.fit, sampled)
         surrogates = StateSurrogates.measure(repetition, count, self.group.workers)
         if obstacles := surrogates.obstacles:
             stems = [runs.results[run].stem for run in sorted(obstacles)]
             warn(caveats.UNTESTED_RUNS(runs=stems, obstacle=obstacles[min(obstacles)]))
-        if model.converged and not surrogates.converged:
+        if repetition.model.converged and not surrogates.converged:
             warn(caveats.SURROGATES_UNCONVERGED())
         return surrogates
+
+    def _add_nulls(
+        self, repetition: Repetition, surrogates: StateSurrogates, paths: list[Array], scores: list[float]
+    ) -> None:
+        runs, workers = self.runs, self.group.workers
+        nulls, found = surrogates.nulls(paths, scores), sorted(map(Caveat.of, surrogates.caveats))
+        nulls["p_robust"] = np.nan
+        if reaches(nulls["p_corrected"]).any() and not isinstance(runs, Parcellations):
+            log.info("The states beat them, so they are checked on surrogates that keep spikes and swells.")
+            nulls["p_robust"] = robust_p(repetition, self.settings.surrogates, paths, scores, workers)
+            found += finding_caveats(runs, nulls, workers)
+        about: dict[str, Any] = {"Caveats": found, "CaveatCodes": [caveat.stored() for caveat in found]}
+        self.output.add("statenulls", nulls, self.settings.network, Surrogates=runs.surrogate_method, **about)
 
     def _stack(
         self,

@@ -10,6 +10,12 @@ UNSTABLE = CaveatKind(
     "Two halves of the people give different states (stability {stability:.2f}, where 1 is the same).",
     "Do not read much into single states; try fewer.",
 )
+SPIKES_OR_SWELLS = CaveatKind(
+    "states_from_spikes",
+    "Spikes, bursts or swells of the whole signal can explain these states.",
+    "They do not beat robust surrogates, which keep those. Censor more, or try whiten.",
+    effect="doubts",
+)
 LARGEST_K = CaveatKind(
     "states_largest_k", "Held-out people chose k = {k}, the most on offer; more states may fit better."
 )

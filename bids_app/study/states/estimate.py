@@ -33,7 +33,8 @@ def estimate_states(group: GroupInput, settings: States) -> dict[str, float]:
         fitting = _fit_seconds(analysis, sample, k)
     n_batches = len(Repetition(few, model, None if applied else analysis.fit, sampled).batches(n_copies))
     own, opening, copy = _run_seconds(few, model, n_copies, group.threads)
-    return {"states": (n_runs + len(sampled)) * (own + n_batches * opening + n_copies * copy) + fitting}
+    name = "states (about twice that if they beat noise, for the check)" if n_copies else "states"
+    return {name: (n_runs + len(sampled)) * (own + n_batches * opening + n_copies * copy) + fitting}
 
 
 def _fit_seconds(analysis: StateAnalysis, sample: list[Points], k: int) -> float:

@@ -69,3 +69,5 @@ def describe_states(spec: Spec, failed: Collection[str]) -> Iterator[str]:
     if count := min(states.surrogates, own.n if own else 0) if states.method == "parcellation" else states.surrogates:
         step = "applied" if states.source else "fitted anew"
         yield f"For comparison, the states were {step} to {count} stationary surrogates of the whole study."
+        if states.method != "parcellation":
+            yield "A finding also had to hold beside surrogates that kept the runs' spikes, bursts and swells."

@@ -1,7 +1,7 @@
 """The points that states are made of, for stored runs and for their surrogates."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -26,8 +26,6 @@ from bids_app.store.whole_series import SERIES, StoredSeries
 _FITTED_LAYERS = 3000
 _FITTED_VALUES = 50_000_000
 _BLOCK_VALUES = 2**22
-# Whatever the network's are. Envelope surrogates are a little off in each run, which adds up over a study.
-SURROGATES = "matched"
 
 
 @dataclass(frozen=True)
@@ -41,6 +39,8 @@ class Runs:
     sizes: Array  # each run's number of points
     denoise: Denoise
     seed: Seed
+    # Whatever the network's are. Others are a little off in each run, which adds up over a study, so they only check.
+    noise: str = field(default="matched", kw_only=True)
 
     @property
     def numbers(self) -> range:
@@ -64,7 +64,7 @@ class Runs:
 
     @property
     def surrogate_method(self) -> str:
-        return SURROGATES
+        return self.noise
 
     @cached_property
     def pairs(self) -> tuple[Array, ...]:
@@ -156,11 +156,11 @@ class Run:
         """Why the run has no surrogates, if it has none."""
         if not self.result.has(SERIES):
             return "It has no series.h5; run the participant level with --force."
-        return self.surrogates.obstacle(SURROGATES)
+        return self.surrogates.obstacle(self.runs.noise)
 
     @property
     def surrogate_caveats(self) -> list[str]:
-        return self.surrogates.caveats(SURROGATES)
+        return self.surrogates.caveats(self.runs.noise)
 
     @cached_property
     def length(self) -> int:
@@ -170,7 +170,7 @@ class Run:
     def _series(self, copy: int | None) -> Array:
         if copy is None:
             return self.stored.series
-        return self.surrogates.make(SURROGATES, copy).T[self.stored.timeline.kept]
+        return self.surrogates.make(self.runs.noise, copy).T[self.stored.timeline.kept]
 
     def whole(self, copy: int | None = None) -> WholeRun:
         """The study's regions over the whole run."""

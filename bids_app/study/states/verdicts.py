@@ -9,13 +9,14 @@ from bids_app.base.significance import fewest_draws, reaches
 from bids_app.store.caveats import table_caveats
 from bids_app.study.files import GroupFiles
 from bids_app.study.states.caveats import UNSTABLE
-from bids_app.study.verdict import Outcome, Verdict
+from bids_app.study.verdict import Outcome, Verdict, weighed
 
 _PASSED = {(True, False): "duration", (False, True): "fit", (True, True): "both"}
 COLUMNS = {
     "n_states": Column("The number of states.", "count"),
     "n_surrogates": Column("The number of surrogates.", "count"),
     "p_duration": Column("The corrected p that states last longer than those of surrogates."),
+    "p_robust": Column("Where states beat matched surrogates, their corrected p beside robust ones."),
     "p_fit": Column("The corrected p that states fit better than those of surrogates."),
 }
 
@@ -44,7 +45,7 @@ def _against_noise(files: GroupFiles, network: str, k: int, warnings: list[Cavea
         return Verdict("states", network, "no_evidence", numbers | tested, warnings)
     numbers |= tested | {"reason": _PASSED[bool(reaches(tested["p_duration"])), bool(reaches(tested["p_fit"]))]}
     doubts = table_caveats(files.sidecar("statenulls"))
-    return Verdict("states", network, "unclear" if doubts else "yes", numbers, [*doubts, *warnings])
+    return Verdict("states", network, weighed(doubts), numbers, [*doubts, *warnings])
 
 
 def _against_events(network: str, found: dict[str, float]) -> Verdict:
