@@ -24,7 +24,9 @@ def change_test(_):
             ChangeDetector(rows, Timeline(tr, np.ones(1200, bool)), None, Denoise(), Seed("")).of_regions(rows)
 
         with threadpool_limits(1):
-            ours, eigh = in_turn(test, lambda: np.linalg.eigh(square), rounds=3)
+            # About as long as the test, or only the shorter job would find a quiet spell of the machine.
+            ours, several = in_turn(test, lambda: [np.linalg.eigh(square)[0] for _ in range(5)], rounds=5)
+        eigh = several / 5
         show(f"times the eigendecomposition, TR {tr} s", ours / eigh, ("<=", 10), f"{ours:.2f} s against {eigh:.2f} s")
 
 

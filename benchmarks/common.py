@@ -1,11 +1,13 @@
 """Inputs, clocks and the runner that the benchmarks share."""
 
+import io
 import json
 import platform
 import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,6 +19,7 @@ from bids_app.simulate.study import write_study
 SHARED = Path(__file__).parents[2] / "shared"
 DATA = SHARED / "data"
 COMMAND = [sys.executable, "-m", "bids_app"]
+RELEASE = "f57a3e7"  # 0.2
 
 
 def timed(function, repeats=5):
@@ -55,6 +58,17 @@ def time_and_memory(*words, program=COMMAND):
             time.sleep(0.02)
     assert process.returncode == 0, words
     return time.perf_counter() - start, peak / 1e9
+
+
+def released_source(folder):
+    """The release's files, or None without git and the project's history."""
+    try:
+        packed = subprocess.check_output(["git", "-C", Path(__file__).parents[1], "archive", "--format=zip", RELEASE])
+    except (OSError, subprocess.CalledProcessError):
+        print("  (the release is left out: it needs git and the project's history)")
+        return None
+    zipfile.ZipFile(io.BytesIO(packed)).extractall(folder / "release")
+    return folder / "release"
 
 
 def simulated(folder, **settings):

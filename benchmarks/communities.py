@@ -1,24 +1,19 @@
 """Multislice communities against the last release's optimiser."""
 
 import importlib.util
-import subprocess
 import sys
-from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import DATA, cpu_seconds, show
+from benchmarks.common import DATA, cpu_seconds, released_source, show
 from bids_app import build_network
 from bids_app.measures import communities
 
-_RELEASE = "f57a3e7"  # 0.2
 
-
-def _released_louvain(folder):
-    words = ["git", "-C", Path(__file__).parent, "show", f"{_RELEASE}:bids_app/measures/louvain.py"]
-    (path := folder / "released_louvain.py").write_bytes(subprocess.check_output(words))
+def _released_louvain(source):
+    path = (source / "bids_app/measures/louvain.py").rename(source / "released_louvain.py")
     spec = importlib.util.spec_from_file_location(path.stem, path)
     sys.modules[path.stem] = module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
@@ -35,11 +30,9 @@ def _series():
 
 def consensus(folder):
     """the communities of 391 layers × 100 regions with 20 repeats and every table, against release 0.2"""
-    try:
-        optimisers = communities.louvain, _released_louvain(folder)
-    except (OSError, subprocess.CalledProcessError):
-        print("  (left out: it needs git and the project's history)")
+    if not (source := released_source(folder)):
         return
+    optimisers = communities.louvain, _released_louvain(source)
     series, found = _series(), {}
 
     def run(optimiser, volumes=None):

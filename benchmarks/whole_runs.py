@@ -15,6 +15,7 @@ from benchmarks.common import (
     COMMAND,
     command,
     in_turn,
+    released_source,
     show,
     simulated,
     time_and_memory,
@@ -193,9 +194,23 @@ def cohort(folder):
 
 
 def demo(folder):
-    """roiflux demo on two cores, compiling included"""
-    show(
-        "seconds",
-        timed(lambda: command("demo", folder / "out", "--nprocs", 2, "--work-dir", folder / "empty"), 1),
-        ("<=", 120),
-    )
+    """roiflux demo on two cores, with compiling and after it, beside release 0.2's"""
+
+    def run(source, name):
+        words = [
+            *COMMAND,
+            "demo",
+            folder / f"{source.name}-{name}",
+            "--nprocs",
+            "2",
+            "--work-dir",
+            folder / source.name,
+        ]
+        return timed(lambda: subprocess.run(words, cwd=source, check=True, capture_output=True), 1)
+
+    ours = Path(bids_app.__file__).parents[1]
+    show("seconds with compiling", run(ours, "first"), ("<=", 120))
+    show("seconds once compiled", seconds := run(ours, "second"))
+    if release := released_source(folder):
+        run(release, "first")
+        show("times the release's", seconds / run(release, "second"), ("<=", 0.5))
