@@ -195,22 +195,16 @@ def cohort(folder):
 
 def demo(folder):
     """roiflux demo on two cores, with compiling and after it, beside release 0.2's"""
+    numbers = itertools.count()
 
-    def run(source, name):
-        words = [
-            *COMMAND,
-            "demo",
-            folder / f"{source.name}-{name}",
-            "--nprocs",
-            "2",
-            "--work-dir",
-            folder / source.name,
-        ]
-        return timed(lambda: subprocess.run(words, cwd=source, check=True, capture_output=True), 1)
+    def run(source):
+        caches = folder / "caches" / source.name
+        words = [*COMMAND, "demo", folder / str(next(numbers)), "--nprocs", "2", "--work-dir", caches]
+        subprocess.run(words, cwd=source, check=True, capture_output=True)
 
-    ours = Path(bids_app.__file__).parents[1]
-    show("seconds with compiling", run(ours, "first"), ("<=", 120))
-    show("seconds once compiled", seconds := run(ours, "second"))
+    ours = partial(run, Path(bids_app.__file__).parents[1])
+    show("seconds with compiling", timed(ours, 1), ("<=", 120))
     if release := released_source(folder):
-        run(release, "first")
-        show("times the release's", seconds / run(release, "second"), ("<=", 0.5))
+        run(release)
+        new, old = in_turn(ours, partial(run, release), rounds=2)
+        show("once compiled, times the release's", new / old, ("<=", 0.5), f"{new:.0f} s against {old:.0f} s")
