@@ -190,7 +190,12 @@ def _checked(study, method):
         _against_noise(study),
     )
     holds = beats["claims"] and "states_from_spikes" not in said
-    return {"studies": 1, "matched": beats["claims"], "robust": holds, "plain": holds and "uneven_strength" not in said}
+    return {
+        "studies": 1,
+        "matched": beats["claims"],
+        "robust": holds,
+        "plain": holds and "states_uneven_strength" not in said,
+    }
 
 
 def states_whitened_power(folder):

@@ -235,7 +235,7 @@ def with_swells(rng, volumes, regions):
 
 @pytest.mark.parametrize(
     ("simulate", "seed", "method", "caveat"),
-    [(with_spikes, 1, "cap", "states_from_spikes"), (with_swells, 0, "hmm", "uneven_strength")],
+    [(with_spikes, 1, "cap", "states_from_spikes"), (with_swells, 0, "hmm", "states_uneven_strength")],
 )
 def test_states_that_spikes_or_swells_make_are_no_plain_finding(tmp_path, cli, simulate, seed, method, caveat):
     """Robust surrogates explain most such studies, as they do the first. The second is one that they do not."""

@@ -66,7 +66,7 @@ def _finding(files: StoredGroup, verdict: Verdict) -> tuple[str, str]:
             f"had no filter and no regression. {rest}"
         )
     others = "Head motion, arousal and changes in overall strength can cause that too."
-    return f"{states} {found} than those of stationary noise.", f"{rest} {others}"
+    return f"{states} {found} than in noise.", f"{rest} {others}"
 
 
 def _unit(files: StoredGroup) -> str:

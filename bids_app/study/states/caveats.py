@@ -16,6 +16,12 @@ SPIKES_OR_SWELLS = CaveatKind(
     "They do not beat robust surrogates, which keep those. Censor more, or try whiten.",
     effect="doubts",
 )
+UNEVEN_STRENGTH = CaveatKind(
+    "states_uneven_strength",
+    "Signal strength varies too.",
+    "In {found} of {runs} runs it rises and falls more than in noise, which can make states. Try whiten.",
+    effect="qualifies",
+)
 LARGEST_K = CaveatKind(
     "states_largest_k", "Held-out people chose k = {k}, the most on offer; more states may fit better."
 )

@@ -11,9 +11,8 @@ from bids_app.base.caveats import Caveat
 from bids_app.base.significance import fewest_draws, reaches
 from bids_app.base.workers import Workers
 from bids_app.signal.envelope import amplitude_variation
-from bids_app.study.beyond_noise import UNEVEN_STRENGTH
 from bids_app.study.run_counts import binomial_p
-from bids_app.study.states.caveats import SPIKES_OR_SWELLS
+from bids_app.study.states.caveats import SPIKES_OR_SWELLS, UNEVEN_STRENGTH
 from bids_app.study.states.noise import Repetition, StateSurrogates
 from bids_app.study.states.runs import Runs
 
