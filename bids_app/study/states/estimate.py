@@ -21,20 +21,18 @@ def estimate_states(group: GroupInput, settings: States) -> dict[str, float]:
     analysis, applied = prepare_states(replace(group, cohort=group.cohort.of_some(_PEOPLE)), settings)
     few, n_copies, k = analysis.runs, analysis.settings.surrogates, settings.counts[len(settings.counts) // 2]
     n_runs = len(group.results(settings.network))
-    sampled = {} if applied else replace(few, sizes=np.resize(few.sizes, n_runs)).sampled(k)
     if applied:
-        model, fitting = applied.model, 0.0
+        repetition, fitting = Repetition(few, applied.model, None, {}), 0.0
     else:
+        sampled = replace(few, sizes=np.resize(few.sizes, n_runs)).sampled(k)
         whole = [few.open(run).sample(np.ones(size, bool)) for run, size in enumerate(few.sizes)]
-        sample = [
-            Points(*(own[flags[: len(own)]] for own in whole[run % len(whole)])) for run, flags in sampled.items()
-        ]
-        model = analysis.fit(whole, k, few.seed)  # which also compiles
+        sample = [Points(*(own[flags] for own in whole[run % len(whole)])) for run, flags in sampled.items()]
+        repetition = Repetition(few, analysis.fit(whole, k, few.seed), analysis.fit, sampled)  # which also compiles
         fitting = _fit_seconds(analysis, sample, k)
-    n_batches = len(Repetition(few, model, None if applied else analysis.fit, sampled).batches(n_copies))
-    own, opening, copy = _run_seconds(few, model, n_copies, group.threads)
+    n_batches, n_visits = len(repetition.batches(n_copies)), n_runs + len(repetition.sampled)
+    own, opening, copy = _run_seconds(few, repetition.model, n_copies, group.threads)
     name = "states (about twice that if they beat noise, for the check)" if n_copies else "states"
-    return {name: (n_runs + len(sampled)) * (own + n_batches * opening + n_copies * copy) + fitting}
+    return {name: n_visits * (own + n_batches * opening + n_copies * copy) + fitting}
 
 
 def _fit_seconds(analysis: StateAnalysis, sample: list[Points], k: int) -> float:

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -44,12 +45,12 @@ def tell_time(spec: Spec, cohort: Cohort, output: Derivative, threads: int) -> N
 
 def estimate_seconds(spec: Spec, cohort: Cohort, output: Derivative, workers: Workers) -> dict[str, float]:
     """By the name of each part; NaN where it cannot be told."""
-    entries = chosen(spec.group)
-    rest = without(spec.group, (entry.name for entry in entries if entry.analysis.estimate))
-    parts = _in_step_with_people(spec.model_copy(update={"group": rest}), cohort, output, workers)
-    for name, analysis, settings in entries:
+    own = {name: (analysis.estimate, settings) for name, analysis, settings in chosen(spec.group) if analysis.estimate}
+    parts = _in_step_with_people(spec.model_copy(update={"group": without(spec.group, own)}), cohort, output, workers)
+    everyone = cache(partial(group_input, spec, cohort, workers))  # it reads a table of every run
+    for name, (estimate, settings) in own.items():
         try:
-            parts |= analysis.estimate(group_input(spec, cohort, workers), settings) if analysis.estimate else {}
+            parts |= estimate(everyone(), settings)
         except RoifluxError:
             parts[name] = math.nan
     return parts
