@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from bids_app.base.arrays import Array
+from bids_app.base.jit import bare_kernel
 from bids_app.geometry.base import Montage
 from bids_app.geometry.mesh import Mesh
 
@@ -59,23 +60,32 @@ def _inflated(mesh: Mesh) -> Array:
 
 def _project(x: Array, y: Array, depth: Array, faces: Array) -> Array:
     """Each pixel shows the nearest corner of the triangle of highest `depth` that covers it."""
-    corners = np.stack([x, y, depth], axis=1)[faces]
+    corners = np.stack([x, y, depth], axis=1, dtype=float)[faces]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    low = np.ceil(corners[..., :2].min(axis=1)).astype(int)
-    across, down = (np.floor(corners[..., :2].max(axis=1)).astype(int) - low + 1).T
-    counts = across * down * (np.abs(normals[:, 2]) > 1e-12)
-    face = np.repeat(np.arange(len(faces)), counts)  # once for each pixel of its bounding box
-    row, column = np.divmod(np.arange(len(face)) - np.repeat(np.cumsum(counts) - counts, counts), across[face])
-    pixels = low[face] + np.column_stack([column, row])
-    offsets = corners[face, :, :2] - pixels[:, None]
-    ahead, behind = np.roll(offsets, -1, axis=1), np.roll(offsets, 1, axis=1)
-    weights = (ahead[..., 0] * behind[..., 1] - ahead[..., 1] * behind[..., 0]) / normals[face, 2:]
-    hits = np.flatnonzero((weights >= -1e-9).all(axis=1))
-    hits = hits[np.argsort(-(weights[hits] * corners[face[hits], :, 2]).sum(axis=1), kind="stable")]
-    places, nearest = np.unique(pixels[hits, 1] * _WIDTH + pixels[hits, 0], return_index=True)
-    hits = hits[nearest]
-    facing = np.abs(normals[face[hits], 2]) / np.linalg.norm(normals[face[hits]], axis=1)
-    view = np.array([[-1], [255]], np.int32).repeat(_HEIGHT * _WIDTH, axis=1)
-    view[0, places] = faces[face[hits], weights[hits].argmax(axis=1)]
-    view[1, places] = 255 - 6 * np.rint(15 * (1 - facing))  # few steps, which keep the figures small
-    return view.reshape(2, _HEIGHT, _WIDTH)
+    shown, depths = np.full((_HEIGHT, _WIDTH), -1), np.full((_HEIGHT, _WIDTH), -np.inf)
+    _rasterize(corners, normals, shown, depths)
+    face, corner = np.divmod(shown, 3)
+    with np.errstate(invalid="ignore"):  # a triangle without area covers no pixel
+        facing = np.abs(normals[:, 2]) / np.linalg.norm(normals, axis=1)
+    light = 255 - 6 * np.rint(15 * (1 - facing))  # few steps, which keep the figures small
+    return np.array([np.where(shown < 0, -1, faces[face, corner]), np.where(shown < 0, 255, light[face])], np.int32)
+
+
+@bare_kernel
+def _rasterize(corners: Array, normals: Array, shown: Array, depths: Array) -> None:
+    """Sets each covered pixel of `shown` to 3 × its triangle + its corner."""
+    for face in range(len(corners)):
+        area = normals[face, 2]
+        if not abs(area) > 1e-12:
+            continue
+        xa, xb, xc = corners[face, 0, 0], corners[face, 1, 0], corners[face, 2, 0]
+        ya, yb, yc = corners[face, 0, 1], corners[face, 1, 1], corners[face, 2, 1]
+        for y in range(max(0, int(min(ya, yb, yc))), min(_HEIGHT, int(max(ya, yb, yc)) + 1)):
+            for x in range(max(0, int(min(xa, xb, xc))), min(_WIDTH, int(max(xa, xb, xc)) + 1)):
+                a = ((xb - x) * (yc - y) - (yb - y) * (xc - x)) / area
+                b = ((xc - x) * (ya - y) - (yc - y) * (xa - x)) / area
+                c = ((xa - x) * (yb - y) - (ya - y) * (xb - x)) / area
+                depth = a * corners[face, 0, 2] + b * corners[face, 1, 2] + c * corners[face, 2, 2]
+                if min(a, b, c) >= -1e-9 and depth > depths[y, x]:
+                    depths[y, x] = depth
+                    shown[y, x] = 3 * face + (0 if a >= max(b, c) else 1 if b >= c else 2)

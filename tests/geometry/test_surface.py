@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from bids_app import build_network
 from bids_app.base.errors import DataError, UsageError
 from bids_app.geometry.mesh import Mesh
-from bids_app.geometry.views import cortex_views
+from bids_app.geometry.views import _project, cortex_views
 from bids_app.inputs.atlases.atlas import read_parcellation
 from bids_app.network.nodes.growth import PRIORITIES
 from bids_app.simulate.cortex import make_cortex
@@ -161,6 +161,19 @@ def test_the_views_show_each_side_of_each_hemisphere_the_right_way_round():
         x, y, z = points[view[view >= 0]].T
         assert low < x.mean() < high
         assert min(np.corrcoef(across * forward, y)[0, 1], np.corrcoef(-down, z)[0, 1]) > 0.95
+
+
+def test_a_pixel_shows_the_nearest_corner_of_the_front_triangle():
+    """Triangles that cut through each other and leave the picture, and one without area."""
+    points = np.random.default_rng(0).uniform(-30, (310, 230, 50), (30, 3))
+    faces = np.vstack([np.arange(30).reshape(10, 3), [0, 0, 1]])
+    down, across = np.indices((200, 280)).reshape(2, -1)
+    corners = points[faces[:-1]].transpose(0, 2, 1)
+    shares = np.linalg.solve(corners * [[1], [1], [0]] + [[0], [0], [1]], [across, down, np.ones(len(down))])
+    depths = np.where((shares >= 0).all(axis=1), (corners[:, 2:] @ shares)[:, 0], -np.inf)
+    front = depths.argmax(axis=0)
+    nearest = faces[front, shares[front, :, np.arange(len(front))].argmax(axis=1)]
+    assert (_project(*points.T, faces)[0].ravel() == np.where(np.isinf(depths).all(axis=0), -1, nearest)).all()
 
 
 def test_the_spec_chooses_among_a_dlabels_maps(tmp_path, build):
