@@ -1,6 +1,8 @@
 """The process's surroundings: cores, thread limits, memory and cache folders. Imports nothing heavy."""
 
+import atexit
 import ctypes
+import gc
 import math
 import os
 import platform
@@ -16,6 +18,7 @@ _THREAD_VARIABLES = (
 )
 SINGLE_THREADED = dict.fromkeys(_THREAD_VARIABLES, "1")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
+_OBJECTS_PER_COLLECTION = 20_000
 
 
 def available_cores(cgroup: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> int:
@@ -50,6 +53,13 @@ def keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 2**25)
         mallopt(_M_TRIM_THRESHOLD, 2**28)
+
+
+def collect_garbage_rarely() -> None:
+    """At Python's own rate the collector takes a sixth of the time of imports and figures, and a second at the exit."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
 
 
 def prepare_caches(work_dir: Path | None = None, output_dir: Path | None = None) -> None:

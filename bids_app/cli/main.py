@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from bids_app.base.errors import RoifluxError, from_os_error
-from bids_app.base.runtime import SINGLE_THREADED
+from bids_app.base.runtime import SINGLE_THREADED, collect_garbage_rarely
 from bids_app.cli import commands
 from bids_app.cli.console import console
 from bids_app.cli.parser import COMMANDS, app_parser
@@ -24,6 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     # Before numpy loads: BLAS would start a thread for each core, and under a process limit that fails.
     os.environ.update(SINGLE_THREADED)
+    collect_garbage_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII locale must not turn a name into a crash
         sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)

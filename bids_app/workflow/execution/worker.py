@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
-from bids_app.base.runtime import keep_freed_memory, prepare_caches
+from bids_app.base.runtime import collect_garbage_rarely, keep_freed_memory, prepare_caches
 from bids_app.workflow.execution.steps import send_steps_to
 
 
@@ -22,6 +22,7 @@ def serve() -> None:
     os.dup2(2, 1)  # what a plugin prints must not get among the answers
     send_steps_to(answers)
     keep_freed_memory()
+    collect_garbage_rarely()
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, calls), daemon=True).start()
     import_module("bids_app.workflow.participant.task")
@@ -30,6 +31,7 @@ def serve() -> None:
         function, arguments, keywords = pickle.loads(calls.get())
         pickle.dump(function(*arguments, **keywords), answers)
         answers.flush()
+        gc.collect()  # the next run needs the memory
 
 
 def _listen(requests: IO[bytes], calls: "queue.SimpleQueue[bytes]") -> None:
