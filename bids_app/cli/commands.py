@@ -10,13 +10,21 @@ from bids_app.base.runtime import prepare_caches
 from bids_app.simulate.settings import Simulation
 
 
+def _use_work_dir(arguments: dict[str, Any]) -> None:
+    """Before any kernel is declared, so that this process uses it too, and its workers can be copies of it."""
+    if arguments["work_dir"] and not arguments.get("dry_run"):
+        prepare_caches(arguments["work_dir"].absolute())
+
+
 def app(**arguments: Any) -> None:
+    _use_work_dir(arguments)
     from bids_app.workflow.run import run
 
     run(**arguments)
 
 
 def demo(output_dir: Path, **running: Any) -> None:
+    _use_work_dir(running)
     from bids_app.workflow.demo import run_demo
 
     print(run_demo(output_dir, **running))

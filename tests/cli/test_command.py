@@ -75,6 +75,16 @@ def test_with_no_writable_install_or_home_caches_go_to_the_output(tmp_path, monk
     assert os.environ["MPLCONFIGDIR"] == str(tmp_path / ".cache" / "matplotlib")
 
 
+def test_the_command_itself_keeps_its_kernels_in_the_work_folder_and_so_can_fork(tmp_path, monkeypatch):
+    code = (
+        "from bids_app.cli.main import main; main(); from bids_app.workflow.execution.forking import can_fork;"
+        "from bids_app.network.nodes.growth import _grow; print(can_fork(), _grow.stats.cache_path)"
+    )
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    printed = python(code, tmp_path / "absent", tmp_path / "out", "participant", "--work-dir", tmp_path)
+    assert printed.startswith(f"True {tmp_path}/cache/numba")
+
+
 def test_options_take_hyphens_underscores_and_aliases():
     words = ["a_b", "out", "group", "--subject_label", "1", "--n_cpus=3", "--mem", "2G", "--skip_bids_validator"]
     found = app_parser().parse(words)
