@@ -1,8 +1,12 @@
+import os
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from bids_app import Spec
+from bids_app.base.errors import DataError
 from bids_app.geometry.slices import make_montage
 from bids_app.plotting.borders import track_colours
 from bids_app.report.methods import describe_methods
@@ -87,6 +91,26 @@ def test_a_failed_test_is_in_the_group_report(study, cli):
     cli(*study.words())
     cli(*study.words("group", reports=True), code=66)
     assert "needs a participants table" in (study.out / "group.html").read_text()
+
+
+def test_workers_draw_the_group_page_that_one_process_does_and_their_errors_are_told(study, cli, monkeypatch):
+    for number in range(3):
+        study.series(f"sub-0{number}_task-a", regional(number))
+    tests = {"t": {"network": "static", "measure": "summary.turnover", "against": 0}}
+    study.spec({"atlas": None, "group": {"tests": tests}}, static=STATIC | {"surrogates": {"n": 2}})
+    cli(*study.words())
+    cli(*study.words("group", reports=True), "--nprocs", 1)
+    alone = (study.out / "group.html").read_text()
+    cli(study.root, study.out, "group", "--reports-only", "--nprocs", 2)
+    assert (study.out / "group.html").read_text() == alone
+
+    def fail(_):
+        raise DataError(f"Process {os.getpid()} failed.")
+
+    monkeypatch.setattr("bids_app.report.group.people_blocks", fail)
+    printed = cli(study.root, study.out, "group", "--reports-only", "--nprocs", 2, code=65)
+    assert int(re.search(r"Process (\d+) failed", printed)[1]) != os.getpid()
+    assert (study.out / "group.html").read_text() == alone
 
 
 @pytest.mark.parametrize("signs", [(1, 1, 1), (-1, 1, 1), (-1, -1, -1)])

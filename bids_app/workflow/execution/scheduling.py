@@ -14,6 +14,8 @@ from bids_app.workflow.execution.executors import LocalExecutor, dask_client
 from bids_app.workflow.execution.worker import on_cluster
 from bids_app.workflow.options import Options
 
+REPORT_MB = 600  # what a worker needs to draw a page
+
 
 @dataclass(frozen=True)
 class Call:

@@ -1,11 +1,8 @@
 """The group level, from top to bottom."""
 
-from pathlib import Path
-
 from threadpoolctl import threadpool_limits
 
 from bids_app.base.errors import MissingInputError, RoifluxError, UsageError, counted
-from bids_app.base.runtime import prepare_caches
 from bids_app.catalog.presets import without_voxels
 from bids_app.catalog.spec import Spec, settings_of
 from bids_app.report.guide import write_guide
@@ -19,6 +16,7 @@ from bids_app.workflow.execution.pieces import open_workers
 from bids_app.workflow.group.analysing import analyse
 from bids_app.workflow.group.estimate import tell_time
 from bids_app.workflow.group.inclusion import gather_cohort
+from bids_app.workflow.group.rendering import render_group
 from bids_app.workflow.options import Options, SomeFailedError, log
 from bids_app.workflow.participant.resume import differences
 
@@ -29,7 +27,7 @@ def run_group(options: Options) -> None:
         if not (output.group / PROVENANCE).exists():
             raise MissingInputError("There are no group results to render.", "Run the group level first.", output.root)
         if not options.dry_run:
-            log.info(f"Wrote {_render(output, options)}")
+            log.info(f"Wrote {render_group(output, options)}")
         return
     source = options.open_source()
     output.check(source, options.bids_dir)
@@ -69,7 +67,7 @@ def _replace_results(spec: Spec, cohort: Cohort, output: Derivative, options: Op
         write_guide(draft, spec)
         if options.reports:
             try:
-                _render(draft, options)
+                render_group(draft, options)
             except Exception:
                 if not earlier:  # a first result is worth more than its report
                     draft.commit()
@@ -78,13 +76,6 @@ def _replace_results(spec: Spec, cohort: Cohort, output: Derivative, options: Op
             draft.store_spec(spec)
         draft.commit()
     return failures
-
-
-def _render(output: Derivative, options: Options) -> Path:
-    prepare_caches(options.work_dir, output.root)
-    from bids_app.report.group import write_group_report  # matplotlib must find its cache first
-
-    return write_group_report(output)
 
 
 def _reconcile(stored: Spec, options: Options) -> Spec:

@@ -9,7 +9,7 @@ from bids_app.base.runtime import prepare_caches
 from bids_app.catalog.spec import Spec
 from bids_app.report.guide import write_guide
 from bids_app.store.derivative import Derivative
-from bids_app.workflow.execution.scheduling import Call, Scheduler, open_scheduler
+from bids_app.workflow.execution.scheduling import REPORT_MB, Call, Scheduler, open_scheduler
 from bids_app.workflow.options import Options, SomeFailedError, log
 from bids_app.workflow.participant.estimate import Estimate, estimate
 from bids_app.workflow.participant.plan import Plan, make_plan
@@ -17,8 +17,6 @@ from bids_app.workflow.participant.preset import fit_to_input
 from bids_app.workflow.participant.run_warnings import RunWarnings
 from bids_app.workflow.participant.task import attempt, render_participant, run_task
 from bids_app.workflow.participant.update import Update
-
-_REPORT_MB = 600
 
 
 def run_participants(options: Options) -> None:
@@ -106,8 +104,7 @@ def _analyse(plan: Plan, update: Update, scheduler: Scheduler) -> dict[str, Roif
 def _render(labels: list[str], output: Derivative, scheduler: Scheduler) -> dict[str, RoifluxError]:
     failures = {}
     calls = [
-        Call(f"sub-{label}.html", attempt, (render_participant, output.of(label), label), _REPORT_MB)
-        for label in labels
+        Call(f"sub-{label}.html", attempt, (render_participant, output.of(label), label), REPORT_MB) for label in labels
     ]
     for done, (name, outcome) in enumerate(scheduler.run(calls), 1):
         progress = {"progress": ("Reports", done, len(calls))}
