@@ -1,15 +1,17 @@
 import gc
 import os
-from importlib import import_module
+import pickle
+from concurrent.futures import Executor, Future
 
-from bids_app.base.runtime import SINGLE_THREADED
+from bids_app.base.runtime import SINGLE_THREADED, collect_garbage_rarely
 
 os.environ.update(SINGLE_THREADED)
+collect_garbage_rarely()
 
 import pytest
 from hypothesis import settings
 
-from bids_app.workflow.execution import forking
+from bids_app.workflow.execution import executors, forking, scheduling
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=300)
 settings.load_profile("seeded")
@@ -32,19 +34,34 @@ def pytest_runtest_setup():
     forking.count_threads = lambda: count_threads() - waiting
 
 
-@pytest.fixture(scope="session")
-def loaded_for_workers():
-    """What each worker would otherwise load for itself: the reports, and the kernels of the usual networks."""
-    from bids_app import build_network
-    from tests.support import GROWN, bold
+class InProcess(Executor):
+    """Calls and results are pickled as for a worker, which takes longer to start than a small study does."""
 
-    import_module("bids_app.report.participant")
-    for dtype in ("float32", "float64"):
-        build_network(bold().astype(dtype), **GROWN | {"nodes": {"method": "greedy", "n_rois": 8}})
+    def __init__(self, *_):
+        pass
+
+    def submit(self, *call):
+        function, *arguments = pickle.loads(pickle.dumps(call))
+        (future := Future()).set_result(pickle.loads(pickle.dumps(function(*arguments))))
+        return future
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quick_surroundings():
+    """No test can cut the power, so none waits for the disk. `tests.faults` still fails each flush in turn."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(scheduling, "LocalExecutor", InProcess)
+        patch.setattr(os, "fsync", os.fstat)
+        yield
 
 
 @pytest.fixture
-def cli(capsys, loaded_for_workers):
+def real_workers(monkeypatch):
+    monkeypatch.setattr(scheduling, "LocalExecutor", executors.LocalExecutor)
+
+
+@pytest.fixture
+def cli(capsys):
     """Run the command, check its exit code, and return all that it printed."""
     from bids_app.cli.main import main
 

@@ -21,6 +21,8 @@ from bids_app.cli.parser import app_parser
 from bids_app.workflow.execution.scheduling import Call, Scheduler
 from tests.support import COMMAND, GROWN, ROOT, STATIC, regional, save_image, tables_in
 
+pytestmark = pytest.mark.usefixtures("real_workers")
+
 
 def python(code, *words, **variables):
     result = subprocess.run(

@@ -93,6 +93,7 @@ def test_a_failed_test_is_in_the_group_report(study, cli):
     assert "needs a participants table" in (study.out / "group.html").read_text()
 
 
+@pytest.mark.usefixtures("real_workers")
 def test_workers_draw_the_group_page_that_one_process_does_and_their_errors_are_told(study, cli, monkeypatch):
     for number in range(3):
         study.series(f"sub-0{number}_task-a", regional(number))
