@@ -6,13 +6,13 @@ from concurrent.futures import Executor, Future
 from bids_app.base.runtime import SINGLE_THREADED, collect_garbage_rarely
 
 os.environ.update(SINGLE_THREADED)
-collect_garbage_rarely()
 
 import pytest
 from hypothesis import settings
 
 from bids_app.workflow.execution import executors, forking, scheduling
 
+collect_garbage_rarely()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=300)
 settings.load_profile("seeded")
 
