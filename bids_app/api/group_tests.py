@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
-from threadpoolctl import threadpool_limits
 
 from bids_app.base.arrays import Array
 from bids_app.base.errors import DataError, UsageError, listing
 from bids_app.base.seeds import Seed
+from bids_app.base.threads import one_library_thread
 from bids_app.base.workers import Workers
 from bids_app.formats.names import participant_label
 from bids_app.inputs.participants import Columns, Description, Participants, without_codes
@@ -82,7 +82,7 @@ def group_test(
     people = _by_participant(pd.DataFrame(index=values.index) if participants is None else participants, "participants")
     runs, notes = _runs(values.index, people), list[str]()
     variables = _variables(runs, values.index, people, test, settings, notes)
-    with threadpool_limits(1):
+    with one_library_thread():
         sources = {"values": _source(values, runs, test)}
         outcome = run_test(test, sources, variables, Seed(str(seed)) / "group" / name, Workers(nprocs))
     stats, notes = outcome.tables["stats"], [*dict.fromkeys(map(str, [*notes, *outcome.warnings]))]

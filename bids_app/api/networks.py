@@ -10,11 +10,11 @@ import nibabel
 import numpy as np
 import pandas as pd
 from nibabel.filebasedimages import FileBasedImage
-from threadpoolctl import threadpool_limits
 
 from bids_app.analysis.analyser import Analyser, Analysis
 from bids_app.api.multilayer import Anatomy, MultilayerNetwork
 from bids_app.base.errors import DataError, UsageError, suggest
+from bids_app.base.threads import one_library_thread
 from bids_app.catalog.measures import why_images
 from bids_app.catalog.spec import Spec, atlas_of
 from bids_app.formats.images import Image
@@ -157,7 +157,7 @@ def analyse(
         raise UsageError(
             f"{need} needs voxels, and the data are region time series.", "Use atlas nodes, or give an image."
         )
-    with threadpool_limits(1):
+    with one_library_thread():
         run = prepare(scan, inside, parcellation, timing, chosen, warnings, meshes.run.space)
         analyser = Analyser(chosen, run.series, run.timeline, run.confounds, run.space, run_key, run.modules)
         return run, analyser.analyse(name)

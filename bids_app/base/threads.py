@@ -1,9 +1,14 @@
-"""An ordered, bounded map over threads, for work that releases the GIL."""
+"""Our own threads, for work that releases the GIL, and the limit on those of libraries."""
 
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import AbstractContextManager
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -25,3 +30,14 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item], thread
             yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def one_library_thread() -> AbstractContextManager[Any]:
+    """Results must not depend on how many threads BLAS has."""
+    return _libraries(len(sys.modules)).limit(limits=1)
+
+
+@lru_cache(maxsize=1)
+def _libraries(_n_modules: int) -> ThreadpoolController:
+    """Looking for them takes longer than a small network does. Only an import can bring a new one."""
+    return ThreadpoolController()

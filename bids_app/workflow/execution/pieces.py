@@ -6,9 +6,8 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from bids_app.base.runtime import prepare_caches
+from bids_app.base.threads import one_library_thread
 from bids_app.base.workers import Workers
 from bids_app.workflow.execution.executors import dask_client
 from bids_app.workflow.options import Options
@@ -29,7 +28,7 @@ class _Job:
             prepare_caches(*self.folders)
             self.unpacked = pickle.loads(self.packed)
         function, shared = self.unpacked
-        with threadpool_limits(1):
+        with one_library_thread():
             return function(shared, piece)
 
 

@@ -9,11 +9,10 @@ from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from bids_app.base.errors import RoifluxError, counted, listing
 from bids_app.base.progress import duration
 from bids_app.base.rehearsal import seconds
+from bids_app.base.threads import one_library_thread
 from bids_app.base.workers import Workers
 from bids_app.catalog.spec import Spec
 from bids_app.store.derivative import Derivative
@@ -29,7 +28,7 @@ _FEW, _MORE, _SHARE = 6, 24, 0.1  # people: the two rehearsals have the first nu
 def tell_time(spec: Spec, cohort: Cohort, output: Derivative, threads: int) -> None:
     log.info("Timing a small part of the work.")
     try:
-        with _silence(), threadpool_limits(1):
+        with _silence(), one_library_thread():
             parts = estimate_seconds(spec, replace(cohort, warnings=[]), output, Workers(threads))
     except (RoifluxError, OSError) as error:
         log.warning(f"The time cannot be estimated. {error}")

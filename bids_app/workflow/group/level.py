@@ -1,8 +1,7 @@
 """The group level, from top to bottom."""
 
-from threadpoolctl import threadpool_limits
-
 from bids_app.base.errors import MissingInputError, RoifluxError, UsageError, counted
+from bids_app.base.threads import one_library_thread
 from bids_app.catalog.presets import without_voxels
 from bids_app.catalog.spec import Spec, settings_of
 from bids_app.report.guide import write_guide
@@ -58,7 +57,7 @@ def _replace_results(spec: Spec, cohort: Cohort, output: Derivative, options: Op
     output.make()
     earlier = group_record(output)
     with open_draft(output, "group") as draft:
-        with threadpool_limits(1), open_workers(options) as workers:
+        with one_library_thread(), open_workers(options) as workers:
             failures = analyse(spec, cohort, output, Staging(draft.group), workers)
         if earlier and failures.keys() - earlier["Failures"].keys():
             kept = "Nothing was replaced: group/, its report and spec.yaml are those of the last finished run."

@@ -9,10 +9,9 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from bids_app.analysis.analyser import Analyser
 from bids_app.base.errors import DataError, RoifluxError, blame, from_os_error
+from bids_app.base.threads import one_library_thread
 from bids_app.formats.names import run_key
 from bids_app.inputs.runs.loading import OpenRun, load_run, open_run
 from bids_app.signal.windows import make_windows
@@ -89,7 +88,7 @@ def render_participant(output: Derivative, label: str) -> None:
 def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
     """The function's result, or its failure as one of our errors, which any executor can send back."""
     try:
-        with threadpool_limits(1):  # results must not depend on how many threads BLAS has
+        with one_library_thread():
             return function(*arguments)
     except RoifluxError as error:
         return type(error)(error.cause, error.remedy, error.file and str(error.file))
