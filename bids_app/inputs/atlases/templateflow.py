@@ -115,12 +115,16 @@ def find_file(name: str, home: Path, may_fetch: bool) -> Path:
 
 def _fetch(file: BidsFile, home: Path, scratch: Path) -> None:
     client, root = _client(home, scratch)
-    for other in set(scratch.glob("tpl-*")) - {scratch / file.path.parent.name}:
-        shutil.rmtree(other)  # the client would take many seconds to index them all
+    _keep_only(file.entities["tpl"], scratch)
     keys = {"hemi": "hemi", "density": "den", "desc": "desc", "atlas": "atlas", "segmentation": "seg", "scale": "scale"}
     query = {long: file.entities.get(key) for long, key in keys.items()}
     client.get(file.entities["tpl"], **query, suffix=file.suffix, extension=file.extension)
     _take(root / file.path.relative_to(home), root, home)
+
+
+def _keep_only(template: str, scratch: Path) -> None:
+    for other in set(scratch.glob("tpl-*")) - {scratch / f"tpl-{template}"}:
+        shutil.rmtree(other)  # the client would take many seconds to index them all
 
 
 def _listed(root: Path, space: str) -> list[BidsFile]:
@@ -211,6 +215,7 @@ def _complete(home: Path, scratch: Path, name: str, desc: str | None, space: str
         numbers = {
             long: int(entities[key]) for key, long in (("res", "resolution"), ("cohort", "cohort")) if key in entities
         }
+        _keep_only(entities["tpl"], scratch)
         client.get(entities["tpl"], **query, **numbers)
         _take(images[0].path, root, home)
 
