@@ -137,10 +137,9 @@ class Derivative:
     def store_spec(self, spec: Spec) -> None:
         """A file that already says the same stays as it is. Of one that was edited by hand, `logs/` keeps a copy."""
         path = self.root / SPEC
-        content = to_yaml(spec.model_dump(mode="json")).encode()
-        if path.exists() and self.holds(spec):
-            content = path.read_bytes()
-        elif path.exists() and _is_edited(path):
+        is_same = path.exists() and self.holds(spec)
+        content = path.read_bytes() if is_same else to_yaml(spec.model_dump(mode="json")).encode()
+        if not is_same and path.exists() and _is_edited(path):
             with atomic(self.logs / f"spec-{hashlib.sha256(path.read_bytes()).hexdigest()[:8]}.yaml") as stream:
                 stream.write(path.read_bytes())
         with atomic(self.spec_path) as stream:
