@@ -103,11 +103,11 @@ def succeed(*words, cwd=None, **variables):
     return result.stdout
 
 
-def wait_for(condition):
+def wait_for(condition, pause=0.002):
     deadline = time.monotonic() + 120
     while not (found := condition()):
         assert time.monotonic() < deadline
-        time.sleep(0.002)
+        time.sleep(pause)
     return found
 
 

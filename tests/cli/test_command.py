@@ -16,12 +16,11 @@ import numpy as np
 import pytest
 from boutiques import bosh
 
+from bids_app import build_network
 from bids_app.base.runtime import available_cores, prepare_caches
 from bids_app.cli.parser import app_parser
 from bids_app.workflow.execution.scheduling import Call, Scheduler
-from tests.support import COMMAND, GROWN, ROOT, STATIC, regional, save_image, tables_in
-
-pytestmark = pytest.mark.usefixtures("real_workers")
+from tests.support import COMMAND, GROWN, ROOT, STATIC, bold, regional, save_image, tables_in
 
 
 def python(code, *words, **variables):
@@ -58,7 +57,7 @@ def test_a_second_process_loads_kernels_from_the_cache():
         "build_network(bold(), windows={'length': 30}, nodes='greedy');"
         "print(len(_grow.stats.cache_hits), len(_grow.stats.cache_misses))"
     )
-    python(code)
+    exec(code, {})
     assert python(code) == "1 0\n"
 
 
@@ -125,6 +124,7 @@ def test_a_measure_that_needs_voxels_is_refused_before_any_work(study, cli):
     assert "'grown' needs images, and was skipped" in cli(*study.words())
 
 
+@pytest.mark.usefixtures("real_workers")
 def test_an_unreadable_image_fails_its_run_only_and_is_in_the_report(study, cli):
     path = study.images(3)[1]
     path.write_bytes(path.read_bytes()[:2000])
@@ -158,6 +158,7 @@ def test_a_dry_run_counts_only_the_voxels_that_will_be_read(study, cli):
     assert full - estimate() >= 0.9 * values.size * 8 / 1e6
 
 
+@pytest.mark.usefixtures("real_workers")
 def test_results_depend_on_the_seed_and_not_on_workers(study, cli, monkeypatch):
     study.images(2)
     measures = {
@@ -172,6 +173,7 @@ def test_results_depend_on_the_seed_and_not_on_workers(study, cli, monkeypatch):
         cli(*study.words(out=study.folder / name), *options)
         return tables_in(study.folder / name)
 
+    build_network(bold(), **network | {"nodes": "greedy"})  # or each worker would load the kernels
     serial = tables("serial", "--nprocs", 1)
     assert tables("threads", "--nprocs", 4) == serial
     assert tables("alone", "--participant-label", "02").items() < serial.items()
@@ -197,6 +199,7 @@ def test_memory_limits_the_runs_in_flight(mem_mb, most):
     assert max(seen) == most
 
 
+@pytest.mark.usefixtures("real_workers")
 def test_a_run_that_needs_more_than_the_limit_runs_alone(study, cli):
     study.images(2)
     assert cli(*study.words(), "--mem-mb", 100).count("It will run alone") == 2

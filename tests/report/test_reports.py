@@ -36,8 +36,9 @@ def test_hostile_names_stay_text(study, cli):
         {"group": {"tests": tests}},
         net={"windows": {"length": 10}, "nodes": "atlas", "measures": EVERY | {"turnover": {}}},
     )
-    for level in ("participant", "group"):
-        cli(*study.words(level, reports=True))
+    cli(*study.words(reports=True), "--participant-label", "01")
+    cli(*study.words())
+    cli(*study.words("group", reports=True))
     for name in ("sub-01.html", "group.html"):
         with opened(study.out / name) as page:
             assert page.get_by_role("cell", name=HOSTILE[0]).count()

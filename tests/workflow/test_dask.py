@@ -26,7 +26,8 @@ def test_a_cluster_gives_the_same_tables_also_when_a_worker_is_killed(study, cli
     study.spec(grown=GROWN | {"surrogates": {"n": 60}})
     cli(*study.words(out=study.folder / "local"))
     client.write_scheduler_file(study.folder / "scheduler.json")
-    cli(*study.words(reports=True), "--scheduler", study.folder / "scheduler.json")
+    cli(*study.words(reports=True), "--scheduler", study.folder / "scheduler.json", "--participant-label", "04")
+    cli(*study.words(), "--scheduler", study.folder / "scheduler.json")
     assert tables_in(study.out) == tables_in(study.folder / "local")
     assert (study.out / "sub-04.html").exists()
 
@@ -41,7 +42,7 @@ def test_a_cluster_gives_the_same_tables_also_when_a_worker_is_killed(study, cli
 
     pids = {nanny.worker_address: nanny.pid for nanny in client.cluster.workers.values()}
     process = start(*study.words(out=study.folder / "killed"), "--scheduler", client.scheduler.address)
-    busy = wait_for(lambda: [address for address, tasks in client.processing().items() if tasks])
+    busy = wait_for(lambda: [address for address, tasks in client.processing().items() if tasks], pause=0.02)
     psutil.Process(pids[busy[0]]).kill()
     printed = process.communicate()[1]
     assert process.returncode == 0, printed

@@ -8,6 +8,7 @@ import psutil
 import pytest
 
 from bids_app.store.derivative import Derivative
+from tests.forked import Forked
 from tests.support import GROWN, STATIC, bold, start, tables_in, wait_for
 
 SLOW = GROWN | {"surrogates": {"n": 40}}
@@ -77,11 +78,12 @@ def test_a_job_killed_at_any_moment_ends_like_an_undisturbed_one(study, cli):
         lambda: any(study.out.glob("sub-05/func/*")),
     ]
     for moment in moments:
-        with start(*study.words(), "--nprocs", 2) as process:
-            wait_for(moment)
-            workers = psutil.Process(process.pid).children()
-            process.kill()
+        process = Forked(*study.words(), "--nprocs", 2)
+        wait_for(moment)
+        workers = psutil.Process(process.pid).children()
+        process.kill()
         wait_for(lambda workers=workers: all(map(is_gone, workers)))
+        process.finish()
         assert process.returncode == -signal.SIGKILL
         assert all(result.is_whole for result in Derivative(study.out).results())
     cli(*study.words())
@@ -92,13 +94,13 @@ def test_a_job_killed_at_any_moment_ends_like_an_undisturbed_one(study, cli):
 
 def test_four_processes_share_one_folder(study, cli):
     study.images(4)
-    processes = [start(*study.words(), "--participant-label", f"0{number}") for number in range(1, 5)]
-    for process in processes:
-        assert "is done" in process.communicate()[1]
-        assert process.returncode == 0
-    cli(*study.words("group"))
     for level in ("participant", "group"):
         cli(*study.words(level, study.folder / "one"))
+    processes = [Forked(*study.words(), "--participant-label", f"0{number}") for number in range(1, 5)]
+    for process in processes:
+        assert "is done" in process.finish()
+        assert process.returncode == 0
+    cli(*study.words("group"))
     assert tables_in(study.out) == tables_in(study.folder / "one")
 
 
@@ -106,8 +108,8 @@ def test_four_processes_share_one_folder(study, cli):
 def test_a_disk_that_takes_no_more_gives_74_and_no_partial_result(study, cli, most):
     study.images(2)
     cli(*study.words(out=study.folder / "calm"))
-    process = start(*study.words(), preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most, most)))
-    printed = process.communicate()[1]
+    process = Forked(*study.words(), prepare=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most, most)))
+    printed = process.finish()
     assert process.returncode == 74, printed
     assert "Check free space" in printed
     assert not list(study.out.glob("sub-*/func/*"))
@@ -122,7 +124,7 @@ def busy_worker(process, seconds):
         with suppress(psutil.NoSuchProcess):
             return [child for child in psutil.Process(process.pid).children() if child.cpu_times().user > seconds]
 
-    return wait_for(found)[0]
+    return wait_for(found, pause=0.02)[0]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -131,7 +133,7 @@ def test_a_signal_stops_work_that_would_take_an_hour(study, number):
     study.spec(grown=ENDLESS)
     process = start(*study.words())
     try:
-        worker = busy_worker(process, 2)
+        worker = busy_worker(process, 0.5)
         process.send_signal(number)
         assert "Stopped" in process.communicate(timeout=30)[1]
     finally:
