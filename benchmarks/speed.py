@@ -10,6 +10,7 @@ from benchmarks import (
     peers,
     scaling,
     states,
+    suite,
     surfaces,
     surrogates,
     vectors,
@@ -29,7 +30,7 @@ main(
         *(surfaces.mesh, surfaces.grayordinates, whole_runs.full_test),
         *(scaling.scaling, scaling.scaling_mesh, scaling.memory),
         *states.BENCHMARKS,
-        intersubject.intersubject,
+        *(intersubject.intersubject, suite.suite),
         *(large_study.large_study, large_study.states_estimate),
     ]
 )
