@@ -31,7 +31,7 @@ def estimate_states(group: GroupInput, settings: States) -> dict[str, float]:
         fitting = _fit_seconds(analysis, sample, k)
     n_batches, n_visits = len(repetition.batches(n_copies)), n_runs + len(repetition.sampled)
     own, opening, copy = _run_seconds(few, repetition.model, n_copies, group.threads)
-    name = "states (about twice that if they beat noise, for the check)" if n_copies else "states"
+    name = "states (two to three times that if they beat noise, for the check)" if n_copies else "states"
     return {name: n_visits * (own + n_batches * opening + n_copies * copy) + fitting}
 
 
