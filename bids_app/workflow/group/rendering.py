@@ -9,10 +9,10 @@ from typing import Any
 from bids_app.base.errors import RoifluxError
 from bids_app.base.runtime import prepare_caches
 from bids_app.store.derivative import Derivative
+from bids_app.workflow.execution.failures import attempt
 from bids_app.workflow.execution.forking import can_fork
 from bids_app.workflow.execution.scheduling import REPORT_MB, Call, open_scheduler
 from bids_app.workflow.options import Options
-from bids_app.workflow.participant.task import attempt
 
 _MOST_WORKERS = 4  # the longest part is about a quarter of the page
 

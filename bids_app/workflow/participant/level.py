@@ -9,13 +9,14 @@ from bids_app.base.runtime import prepare_caches
 from bids_app.catalog.spec import Spec
 from bids_app.report.guide import write_guide
 from bids_app.store.derivative import Derivative
+from bids_app.workflow.execution.failures import attempt
 from bids_app.workflow.execution.scheduling import REPORT_MB, Call, Scheduler, open_scheduler
 from bids_app.workflow.options import Options, SomeFailedError, log
 from bids_app.workflow.participant.estimate import Estimate, estimate
 from bids_app.workflow.participant.plan import Plan, make_plan
 from bids_app.workflow.participant.preset import fit_to_input
 from bids_app.workflow.participant.run_warnings import RunWarnings
-from bids_app.workflow.participant.task import attempt, render_participant, run_task
+from bids_app.workflow.participant.task import render_participant, run_task
 from bids_app.workflow.participant.update import Update
 
 

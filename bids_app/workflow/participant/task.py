@@ -5,13 +5,10 @@ The command (`cli`) calls `level.run_participants`. That has `plan.make_plan` tu
 all runs are done, `render_participant`.
 """
 
-import traceback
-from collections.abc import Callable
 from typing import Any
 
 from bids_app.analysis.analyser import Analyser
-from bids_app.base.errors import DataError, RoifluxError, blame, from_os_error
-from bids_app.base.threads import one_library_thread
+from bids_app.base.errors import blame
 from bids_app.formats.names import run_key
 from bids_app.inputs.runs.loading import OpenRun, load_run, open_run
 from bids_app.signal.windows import make_windows
@@ -83,18 +80,3 @@ def render_participant(output: Derivative, label: str) -> None:
     from bids_app.report.participant import write_participant_report
 
     write_participant_report(output, label)
-
-
-def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
-    """The function's result, or its failure as one of our errors, which any executor can send back."""
-    try:
-        with one_library_thread():
-            return function(*arguments)
-    except RoifluxError as error:
-        return type(error)(error.cause, error.remedy, error.file and str(error.file))
-    except OSError as error:
-        return from_os_error(error)
-    except MemoryError:
-        return DataError("There is not enough memory for this run.", "See --dry-run for an estimate, and set --mem-mb.")
-    except Exception:
-        return RoifluxError(f"This is a fault in roiflux; please report it.\n{traceback.format_exc()}")
